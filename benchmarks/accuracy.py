@@ -17,14 +17,14 @@ from measuring import print_table
 from scene_datasets import SET_WITHOUT_TARGETS, read_labels
 
 from dwmgipt_cli import schema
-from dwmgipt_cli.batch.pool import parallel_map
 from dwmgipt_cli.commands.fitting import SCORE_TITLES, choose_folds, list_frames, read_examples, score_cells
-from dwmgipt_cli.detection.presets import load_settings
-from dwmgipt_cli.detection.settings import Settings
-from dwmgipt_cli.evaluation.matching import Counts
-from dwmgipt_cli.evaluation.tuning.cuts import Scored, best_cut, score_cuts, totals
-from dwmgipt_cli.evaluation.tuning.examples import Example
-from dwmgipt_cli.evaluation.tuning.fitting import MODEL_FITS, Fitter, Goal, counts_of
+from dwmgipt_cli.pipeline.presets import load_settings
+from dwmgipt_cli.pipeline.settings import Settings
+from dwmgipt_cli.runs.pool import parallel_map
+from dwmgipt_cli.scoring.matching import Counts
+from dwmgipt_cli.tuning.cuts import Scored, best_cut, score_cuts, totals
+from dwmgipt_cli.tuning.examples import Example
+from dwmgipt_cli.tuning.fitting import MODEL_FITS, Fitter, Goal, counts_of
 
 SETS, WEIGHTS, FOLDS = ("sirst", "irstd", "nudt"), "2.5,2.5,1.5,5", 5
 DEFAULT_GOAL = Goal(tuple(MODEL_FITS), stiffness=0.1, augment=True)

@@ -17,7 +17,7 @@ import numpy as np
 import tifffile
 from measuring import Cost, parser_for, print_table, run_detect
 
-from dwmgipt_cli.files.encode import write_image
+from dwmgipt_cli.writers.encode import write_image
 
 SMALL = 64
 Figure = tuple[str, float, float]  # what, the value, and the most that it may be

@@ -30,18 +30,16 @@ from pathlib import Path
 
 import numpy as np
 from measuring import parser_for, print_table, run_detect
+from slow_paper import slow_paper
 from speed_frames import Frames, real_frames, resized, simulated_frames
 from speed_stages import OTHER, SHRINKAGE, STAGES, clocked
 
-from dwmgipt_cli.batch.machine import prepare_process
-from dwmgipt_cli.detection.pipeline import detect_frame
-from dwmgipt_cli.detection.presets import load_settings
-from dwmgipt_cli.evaluation.dataset import evenly_spread
-from dwmgipt_cli.files.encode import write_image
-from dwmgipt_cli.files.images import read_image
-
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
-from slow_paper import slow_paper
+from dwmgipt_cli.pipeline.frame import detect_frame
+from dwmgipt_cli.pipeline.presets import load_settings
+from dwmgipt_cli.readers.images import read_image
+from dwmgipt_cli.runs.machine import prepare_process
+from dwmgipt_cli.scoring.dataset import evenly_spread
+from dwmgipt_cli.writers.encode import write_image
 
 SIZES = ((256, 256), (640, 512), (1280, 1024))
 CAMERA = (640, 512)

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from dwmgipt_cli.evaluation.dataset import evenly_spread
-from dwmgipt_cli.files.images import list_images, read_image
+from dwmgipt_cli.readers.images import list_images, read_image
+from dwmgipt_cli.scoring.dataset import evenly_spread
 
 SETS = ("sirst", "irstd", "nudt")
 LABELS = Path(__file__).with_name("scene_labels.csv")

@@ -18,9 +18,9 @@ from pathlib import Path
 import motmetrics
 import numpy as np
 
-from dwmgipt_cli.evaluation.matching import hitting
-from dwmgipt_cli.files.images import list_images
-from dwmgipt_cli.files.tables import read_table
+from dwmgipt_cli.readers.images import list_images
+from dwmgipt_cli.scoring.matching import hitting
+from dwmgipt_cli.writers.tables import read_table
 
 SIDE = 256
 CAMERA = ("--pan", "0.5,0.2", "--shake", 0.7)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from dwmgipt_cli.detection.settings import Settings
+from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.schema import keys_of
 
 PAGE = Path(__file__).with_name("settings.md")

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dwmgipt_cli.detection.pipeline import detect_frame
-from dwmgipt_cli.detection.presets import load_settings
-from dwmgipt_cli.detection.result import Detection, Result
+from dwmgipt_cli.detectors.measure import Detection
+from dwmgipt_cli.pipeline.frame import detect_frame
+from dwmgipt_cli.pipeline.presets import load_settings
+from dwmgipt_cli.pipeline.result import Result
 
 __all__ = ["Detection", "Result", "detect"]
 

@@ -2,6 +2,9 @@
 
 A field is a nested dataclass (a section), or a `setting` of type bool, int, float, str, a
 `Literal` of strings, or a tuple of ints or floats.
+
+Pydantic would check types as well, but importing it takes as long as a dozen frames, and dotted keys,
+hints on misspelt ones and the commented YAML would still be ours to write.
 """
 
 import dataclasses
@@ -25,13 +28,17 @@ def setting(
     doc: str,
     *,
     default: object = dataclasses.MISSING,
+    before: object = dataclasses.MISSING,
     low: float | None = None,
     above: float | None = None,
     high: float | None = None,
     odd: bool = False,
 ) -> Any:
-    """Declare a setting. `low` and `high` are inclusive bounds; `above` is exclusive."""
-    limits = {"doc": doc, "low": low, "above": above, "high": high, "odd": odd}
+    """Declare a setting. `low` and `high` are inclusive bounds; `above` is exclusive.
+
+    `before` is the value that gives the behaviour from before the setting existed, if `default` does not.
+    """
+    limits = {"doc": doc, "before": before, "low": low, "above": above, "high": high, "odd": odd}
     return dataclasses.field(default=default, metadata=limits)
 
 
@@ -42,6 +49,7 @@ class Key:
     kind: Any
     default: object
     doc: str
+    before: object
     low: float | None
     above: float | None
     high: float | None

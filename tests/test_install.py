@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from runs import positions, save, spot
+from running import positions, save, spot
 
 from dwmgipt_cli import __version__
 
@@ -59,7 +59,7 @@ def test_an_installed_copy_finds_its_presets_and_templates(source, tmp_path):
     def run(*command):
         return output_of(*command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)})
 
-    where = "from dwmgipt_cli.detection.presets import PRESET_FOLDER; print(PRESET_FOLDER)"
+    where = "from dwmgipt_cli.pipeline.presets import PRESET_FOLDER; print(PRESET_FOLDER)"
     assert Path(run(sys.executable, "-c", where).strip()).is_relative_to(site)
     program = site / "bin" / "dwmgipt"
     assert __version__ in run(program, "--version")

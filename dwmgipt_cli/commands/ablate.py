@@ -6,21 +6,21 @@ from typing import Any
 
 import click
 
-from dwmgipt_cli.batch.pool import parallel_map
-from dwmgipt_cli.batch.progress import progress
 from dwmgipt_cli.commands import fitting
 from dwmgipt_cli.commands.experiment import Finite, print_result
 from dwmgipt_cli.commands.options import chosen_settings, jobs_option
-from dwmgipt_cli.detection.settings import Settings
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.evaluation.columns import MILLION, UNDEFINED, markdown
-from dwmgipt_cli.evaluation.dataset import evenly_spread
-from dwmgipt_cli.evaluation.matching import Counts
-from dwmgipt_cli.evaluation.tuning.ablation import ablations
-from dwmgipt_cli.evaluation.tuning.cuts import best_cut, totals
-from dwmgipt_cli.evaluation.tuning.examples import Example
-from dwmgipt_cli.evaluation.tuning.fitting import Fitter, Goal
-from dwmgipt_cli.evaluation.variants import with_ignore_mask_found
+from dwmgipt_cli.experiments.variants import with_ignore_mask_found
+from dwmgipt_cli.pipeline.settings import Settings
+from dwmgipt_cli.runs.pool import parallel_map
+from dwmgipt_cli.runs.progress import progress
+from dwmgipt_cli.scoring.columns import MILLION, UNDEFINED, markdown
+from dwmgipt_cli.scoring.dataset import evenly_spread
+from dwmgipt_cli.scoring.matching import Counts
+from dwmgipt_cli.tuning.ablation import ablations
+from dwmgipt_cli.tuning.cuts import best_cut, totals
+from dwmgipt_cli.tuning.examples import Example
+from dwmgipt_cli.tuning.fitting import Fitter, Goal
 
 
 def _rows(

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from dwmgipt_cli.commands.experiment import experiment_options, run_experiment
-from dwmgipt_cli.evaluation.variants import method_variants
+from dwmgipt_cli.experiments.variants import method_variants
 
 
 @click.command("compare")

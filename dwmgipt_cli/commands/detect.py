@@ -9,16 +9,16 @@ from typing import Any
 import click
 
 from dwmgipt_cli import __version__
-from dwmgipt_cli.batch.export import Totals
-from dwmgipt_cli.batch.messages import Messages, counted
-from dwmgipt_cli.batch.run import Request, Tally, run
-from dwmgipt_cli.batch.stopping import Stopped
-from dwmgipt_cli.batch.stored import find_ignore_mask, read_ignore_mask
-from dwmgipt_cli.batch.work import Job
 from dwmgipt_cli.commands.options import chosen_settings, jobs_option, quiet_option, settings_options
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.files.annotated import require_encoder
-from dwmgipt_cli.files.layout import DEFAULT_KINDS, FRAMES, SAVE_CHOICES
+from dwmgipt_cli.readers.ignore_mask import find_ignore_mask, read_ignore_mask
+from dwmgipt_cli.runs.export import Totals
+from dwmgipt_cli.runs.messages import Messages, counted
+from dwmgipt_cli.runs.run import Request, Tally, run
+from dwmgipt_cli.runs.stopping import Stopped
+from dwmgipt_cli.runs.work import Job
+from dwmgipt_cli.writers.annotated import require_encoder
+from dwmgipt_cli.writers.layout import DEFAULT_KINDS, FRAMES, SAVE_CHOICES
 
 FILE = click.Path(path_type=Path)
 

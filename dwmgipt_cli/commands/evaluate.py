@@ -5,20 +5,20 @@ from pathlib import Path
 
 import click
 
-from dwmgipt_cli.batch.progress import say
 from dwmgipt_cli.commands.experiment import Finite, print_result, scoring_options
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.evaluation.assess import assess, assessment, assessment_text
-from dwmgipt_cli.evaluation.saved import open_results
-from dwmgipt_cli.evaluation.scoring import RocOptions, Row
-from dwmgipt_cli.files.extras import require
+from dwmgipt_cli.extras import require
+from dwmgipt_cli.runs.progress import say
+from dwmgipt_cli.scoring.assess import assess, assessment, assessment_text
+from dwmgipt_cli.scoring.metrics import RocOptions, Row
+from dwmgipt_cli.scoring.saved import open_results
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 PATH = click.Path(path_type=Path)
 
 
 def _plot(figures: Row, name: str, options: RocOptions, path: Path) -> None:
-    from dwmgipt_cli.evaluation.plots import save_roc
+    from dwmgipt_cli.experiments.plots import save_roc
 
     if not figures["roc"]:
         raise UsageError(f"{path}: there is no ROC curve without both maps and targets. Leave out --plot.")

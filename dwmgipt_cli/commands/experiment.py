@@ -8,19 +8,19 @@ from typing import Any
 
 import click
 
-from dwmgipt_cli.batch.messages import counted
-from dwmgipt_cli.batch.progress import say
-from dwmgipt_cli.batch.stopping import Stopped, stop_on_signals
 from dwmgipt_cli.commands.options import F, jobs_option, quiet_option
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.evaluation.columns import MILLION
-from dwmgipt_cli.evaluation.dataset import evenly_spread, list_pairs
-from dwmgipt_cli.evaluation.experiment import Experiment, check_folder, summary_text, write_folder
-from dwmgipt_cli.evaluation.roc import SCALINGS
-from dwmgipt_cli.evaluation.runner import Outcome, run_variants
-from dwmgipt_cli.evaluation.scoring import RocOptions, Row
-from dwmgipt_cli.evaluation.variants import Variant, with_noise
-from dwmgipt_cli.files.extras import require
+from dwmgipt_cli.experiments.experiment import Experiment, check_folder, summary_text, write_folder
+from dwmgipt_cli.experiments.runner import VariantRun, run_variants
+from dwmgipt_cli.experiments.variants import Variant, with_noise
+from dwmgipt_cli.extras import require
+from dwmgipt_cli.runs.messages import counted
+from dwmgipt_cli.runs.progress import say
+from dwmgipt_cli.runs.stopping import Stopped, stop_on_signals
+from dwmgipt_cli.scoring.columns import MILLION
+from dwmgipt_cli.scoring.dataset import evenly_spread, list_pairs
+from dwmgipt_cli.scoring.metrics import RocOptions, Row
+from dwmgipt_cli.scoring.roc import SCALINGS
 
 
 class Finite(click.FloatRange):
@@ -108,7 +108,7 @@ experiment_options = together(
 )
 
 
-def _announce(outcome: Outcome, reported: set[tuple[str, str]], quiet: bool) -> None:
+def _announce(outcome: VariantRun, reported: set[tuple[str, str]], quiet: bool) -> None:
     """Say that a variant is done. A fault that the frame itself has is told once, not for each variant."""
     label = outcome.variant.label
     failures = [(name, score) for name, score in outcome.scores.items() if isinstance(score, str)]
@@ -128,7 +128,7 @@ def _plots(experiment: Experiment, out: Path) -> list[Row]:
     except UsageError as error:
         say(f"The tables are complete, but {error}")
         return []
-    from dwmgipt_cli.evaluation.plots import save_plots
+    from dwmgipt_cli.experiments.plots import save_plots
 
     return save_plots(experiment, out)
 

@@ -9,17 +9,17 @@ from typing import TypeVar
 import click
 import numpy as np
 
-from dwmgipt_cli.batch.progress import say
-from dwmgipt_cli.batch.stored import find_ignore_mask, read_ignore_mask
 from dwmgipt_cli.commands.experiment import Finite, together
 from dwmgipt_cli.commands.options import quiet_option, settings_options
-from dwmgipt_cli.detection.pipeline import bright_views
-from dwmgipt_cli.detection.settings import Settings
 from dwmgipt_cli.errors import FrameError, UsageError
-from dwmgipt_cli.evaluation.columns import MILLION, UNDEFINED
-from dwmgipt_cli.evaluation.dataset import Pair, list_pairs
-from dwmgipt_cli.evaluation.matching import Counts
-from dwmgipt_cli.evaluation.tuning.examples import Example, folds_by_scene, scenes_of
+from dwmgipt_cli.pipeline.frame import bright_views
+from dwmgipt_cli.pipeline.settings import Settings
+from dwmgipt_cli.readers.ignore_mask import find_ignore_mask, read_ignore_mask
+from dwmgipt_cli.runs.progress import say
+from dwmgipt_cli.scoring.columns import MILLION, UNDEFINED
+from dwmgipt_cli.scoring.dataset import Pair, list_pairs
+from dwmgipt_cli.scoring.matching import Counts
+from dwmgipt_cli.tuning.examples import Example, folds_by_scene, scenes_of
 
 T = TypeVar("T")
 

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 
 import click
 
-from dwmgipt_cli.detection.presets import load_settings, parse_assignment
-from dwmgipt_cli.detection.settings import Settings
 from dwmgipt_cli.errors import UsageError
+from dwmgipt_cli.pipeline.presets import load_settings, parse_assignment
+from dwmgipt_cli.pipeline.settings import Settings
 
 F = TypeVar("F", bound=Callable[..., Any])
 

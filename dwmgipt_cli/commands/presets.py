@@ -2,7 +2,7 @@
 
 import click
 
-from dwmgipt_cli.detection.presets import load_settings, preset_description, preset_names, to_yaml
+from dwmgipt_cli.pipeline.presets import load_settings, preset_description, preset_names, to_yaml
 
 
 @click.command("presets")

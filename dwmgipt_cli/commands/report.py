@@ -7,9 +7,9 @@ import click
 
 from dwmgipt_cli.commands.options import quiet_option
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.files.atomic import write_atomic
-from dwmgipt_cli.files.extras import require
-from dwmgipt_cli.files.layout import REPORT
+from dwmgipt_cli.extras import require
+from dwmgipt_cli.writers.atomic import write_atomic
+from dwmgipt_cli.writers.layout import REPORT
 
 
 @click.command("report")
@@ -48,10 +48,10 @@ def command(out: Path, output: Path | None, patterns: tuple[str, ...], max_size:
         raise UsageError(f"--max-size cannot be {max_size:g}. Give 1 or more megabytes.")
     for module in ("jinja2", "matplotlib"):
         require(module, "report", "writing a report")
-    from dwmgipt_cli.evaluation.report import Request, make_page
+    from dwmgipt_cli.report import PageRequest, make_page
 
     try:
-        page = make_page(Request(out, max_size, patterns, quiet))
+        page = make_page(PageRequest(out, max_size, patterns, quiet))
     except OSError as error:
         raise UsageError(f"{error.filename or out}: cannot be read ({error.strerror}). Check it.") from None
     try:

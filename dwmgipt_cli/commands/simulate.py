@@ -9,9 +9,9 @@ import click
 
 from dwmgipt_cli.commands.options import quiet_option
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.evaluation.simulation.dataset import choose_backgrounds, write_dataset
-from dwmgipt_cli.evaluation.simulation.recipe import MOTIONS, SMALLEST_SIDE, Recipe
-from dwmgipt_cli.evaluation.simulation.scenes import SCENES
+from dwmgipt_cli.simulation.dataset import choose_backgrounds, write_dataset
+from dwmgipt_cli.simulation.recipe import MOTIONS, SMALLEST_SIDE, Recipe
+from dwmgipt_cli.simulation.scenes import SCENES
 
 LARGEST_SIDE = 4096
 SCR_TOLERANCE = 0.15

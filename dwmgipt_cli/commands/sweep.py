@@ -7,7 +7,7 @@ import click
 
 from dwmgipt_cli.commands.experiment import experiment_options, run_experiment
 from dwmgipt_cli.commands.options import chosen_settings, settings_options
-from dwmgipt_cli.evaluation.variants import swept_variants, with_ignore_mask_found
+from dwmgipt_cli.experiments.variants import swept_variants, with_ignore_mask_found
 
 
 @click.command("sweep")

@@ -7,23 +7,24 @@ from typing import Any
 
 import click
 
-from dwmgipt_cli.batch.progress import progress, say
 from dwmgipt_cli.commands import fitting
 from dwmgipt_cli.commands.experiment import Finite, print_result
 from dwmgipt_cli.commands.options import chosen_settings
-from dwmgipt_cli.detection.presets import to_yaml
-from dwmgipt_cli.detection.settings import Settings
+from dwmgipt_cli.detectors.registry import detector_for
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.evaluation.columns import MILLION, markdown
-from dwmgipt_cli.evaluation.dataset import evenly_spread
-from dwmgipt_cli.evaluation.matching import Counts
-from dwmgipt_cli.evaluation.tuning.cuts import best_cut
-from dwmgipt_cli.evaluation.tuning.examples import Example
-from dwmgipt_cli.evaluation.tuning.fitting import PARTS, Fitter, Goal, HeldOut, counts_of
-from dwmgipt_cli.evaluation.tuning.reliability import Bin, reliability
-from dwmgipt_cli.evaluation.variants import with_ignore_mask_found
-from dwmgipt_cli.files.atomic import write_atomic
-from dwmgipt_cli.files.extras import require
+from dwmgipt_cli.experiments.variants import with_ignore_mask_found
+from dwmgipt_cli.extras import require
+from dwmgipt_cli.pipeline.presets import to_yaml
+from dwmgipt_cli.pipeline.settings import Settings
+from dwmgipt_cli.runs.progress import progress, say
+from dwmgipt_cli.scoring.columns import MILLION, markdown
+from dwmgipt_cli.scoring.dataset import evenly_spread
+from dwmgipt_cli.scoring.matching import Counts
+from dwmgipt_cli.tuning.cuts import best_cut
+from dwmgipt_cli.tuning.examples import Example
+from dwmgipt_cli.tuning.fitting import PARTS, Fitter, Goal, HeldOut, counts_of
+from dwmgipt_cli.tuning.reliability import Bin, reliability
+from dwmgipt_cli.writers.atomic import write_atomic
 
 # A fit costs about this many detections of each frame, with the salience prior.
 DETECTIONS_PER_FIT = 4
@@ -47,7 +48,7 @@ def _affordable(frames: list[fitting.Listed], start: Settings, seconds: float, f
     each = (
         (time.monotonic() - began)
         / len(probes)
-        * (DETECTIONS_PER_FIT * (folds + 1) if start.is_guided else 4)
+        * (DETECTIONS_PER_FIT * (folds + 1) if detector_for(start).is_calibrated else 4)
     )
     count = max(LEAST_FRAMES, int(min(seconds / max(each, 1e-6), MOST_PIXELS / pixels)))
     if count < len(frames):
@@ -137,7 +138,7 @@ def command(
     start = with_ignore_mask_found(chosen_settings(options["preset"], config, options["assignments"]), config)
     limit = None if max_fa is None else max_fa / MILLION
     goal = Goal(_parts(fit), options["stiffness"], options["augment"], limit)
-    if not start.is_guided and "threshold" not in goal.parts:
+    if not detector_for(start).is_calibrated and "threshold" not in goal.parts:
         raise UsageError(f"--fit {fit}: this method has only a threshold to fit. Leave --fit out.")
     _check_outputs(out, plot, options["overwrite"])
     frames = fitting.list_frames(options["datasets"], options["empty"], options["weights"])
@@ -168,7 +169,7 @@ def command(
         say(f"Wrote {out}; use it with `dwmgipt detect --config`.")
     _warn(sum(before, Counts()), sum((one.counts for one in held), Counts()), limit)
     if plot:
-        from dwmgipt_cli.evaluation.plots import save_reliability
+        from dwmgipt_cli.experiments.plots import save_reliability
 
         try:
             save_reliability(bins, plot)

@@ -59,6 +59,10 @@ class Judge:
 
     def finish(self) -> list[Track]:
         self._weigh_all_but(0)
+        return self.confirmed()
+
+    def confirmed(self) -> list[Track]:
+        """The tracks that the hits weighed so far make."""
         return [*self._tracks, self._best] if self._best else self._tracks
 
     def _restart(self, debt: float) -> None:

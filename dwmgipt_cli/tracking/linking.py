@@ -7,13 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.priors.logistic import logit
 from dwmgipt_cli.tracking.evidence import Hit, Judge, Track
 from dwmgipt_cli.tracking.motion import Motion
 from dwmgipt_cli.tracking.settings import TrackSettings
 from dwmgipt_cli.tracking.stuck import Anchor
-
-# Keeps the log-odds of a confidence of 0 or 1 finite.
-SUREST = 0.999
 
 
 class Candidate(NamedTuple):
@@ -22,11 +20,6 @@ class Candidate(NamedTuple):
     place: complex
     area: int
     confidence: float
-
-
-def logit(confidence: float) -> float:
-    confidence = min(max(confidence, 1 - SUREST), SUREST)
-    return math.log(confidence / (1 - confidence))
 
 
 def cheapest_pairs(costs: Array) -> list[tuple[int, int]]:
@@ -97,6 +90,9 @@ class Chain:
     def finish(self) -> list[Track]:
         return [] if self.anchor.is_stuck else self.judge.finish()
 
+    def provisional(self) -> list[Track]:
+        return [] if self.anchor.is_stuck else self.judge.confirmed()
+
 
 class Linker:
     """Holds the live chains, and nothing of those that have ended."""
@@ -133,6 +129,12 @@ class Linker:
         """End every chain."""
         chains, self._chains = self._chains, []
         return [track for chain in chains for track in chain.finish()]
+
+    def provisional(self) -> list[Track]:
+        return [track for chain in self._chains for track in chain.provisional()]
+
+    def is_following(self, chains: Sequence[int]) -> bool:
+        return any(chain.number in chains for chain in self._chains)
 
     def _count_strays(self, strengths: list[float]) -> None:
         weight, confident = self.settings.link.adaptation, sum(strength >= 0 for strength in strengths)

@@ -93,6 +93,14 @@ class TrackSettings:
     )
     max_candidates: int = setting("Only a frame's most confident this many are linked.", default=300, low=1)
     min_hits: int = setting("Least detections in a track.", default=3, low=1)
+    delay: int = setting(
+        "Frames after which a frame's tracks are final; 0 waits for each track to end.",
+        default=50,
+        before=0,
+        low=0,
+        high=100_000,
+    )
+    moving_only: bool = setting("Report only what moves against the scene, as --moving does.", default=False)
     mot_box: int = setting("Least side of a box in the MOTChallenge export.", default=11, low=1)
     mot_fill: bool = setting("Interpolate missed frames in that export, with confidence 0.", default=True)
     camera: CameraSettings = CameraSettings()

@@ -52,6 +52,14 @@ class Tracker:
         """The tracks that last to the end."""
         return self._linker.finish()
 
+    def provisional(self) -> list[Track]:
+        """The tracks of the live chains as they stand now. Later frames may lengthen or withdraw them."""
+        return self._linker.provisional()
+
+    def is_following(self, chains: Sequence[int]) -> bool:
+        """Whether any of these chains is still live."""
+        return self._linker.is_following(chains)
+
     def _look(self, sighting: Sighting) -> bool:
         resized, self._shape = self._shape not in (None, sighting.shape), sighting.shape
         if resized:

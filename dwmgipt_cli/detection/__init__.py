@@ -1,1 +1,0 @@
-"""From a frame and settings to maps and targets. Nothing here writes a file."""

@@ -1,0 +1,1 @@
+"""Detectors that run the solver in a window around each spot of a prior."""

@@ -1,0 +1,1 @@
+"""Several variants of the detector on one dataset."""

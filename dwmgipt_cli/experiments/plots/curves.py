@@ -1,0 +1,126 @@
+"""Line plots: ROC curves, scores along a sweep, and the solver's progress."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullFormatter
+
+from dwmgipt_cli.scoring.columns import MILLION, UNDEFINED, Column
+from dwmgipt_cli.scoring.metrics import RocOptions, Row
+from dwmgipt_cli.tensor.admm import Iteration
+from dwmgipt_cli.tuning.reliability import Bin
+
+TREND_KEYS = ("iou", "pd", "fa", "auc", "pd_at_fa", "seconds")
+DASHES = ("-", "--", "-.")
+PANELS_ACROSS = 3
+
+
+def _style(index: int) -> dict[str, Any]:
+    """Colour and dashes both change, so that lines differ in grey print and past ten of them."""
+    return {"color": f"C{index % 10}", "linestyle": DASHES[index % len(DASHES)]}
+
+
+def _panels(count: int, height: float = 2.8) -> tuple[Figure, list[Axes]]:
+    across, down = min(count, PANELS_ACROSS), math.ceil(count / PANELS_ACROSS)
+    figure = Figure((1.5 + 3.3 * across, 0.4 + height * down), layout="constrained")
+    panels = [figure.add_subplot(down, across, i + 1) for i in range(count)]
+    for axes in panels:
+        axes.grid(alpha=0.3)
+    return figure, panels
+
+
+def _logarithmic(axes: Axes, axis: str) -> None:
+    # The default labels are mathematical text, which is turned off.
+    axes.set(**{f"{axis}scale": "log"})
+    getattr(axes, f"{axis}axis").set_major_formatter("{x:g}")
+    getattr(axes, f"{axis}axis").set_minor_formatter(NullFormatter())
+
+
+def roc_figure(rows: Sequence[Row], options: RocOptions) -> Figure:
+    """Each row's curve, with a dot at the result of its own threshold."""
+    figure = Figure((8.5, 5), layout="constrained")
+    axes = figure.add_subplot()
+    least = min(options.at_fa, options.auc_fa) * MILLION / 100
+    most = max(10 * options.auc_fa, *(2 * fa for fa in [options.at_fa, *(r["fa"] for r in rows)])) * MILLION
+    for i, row in enumerate(rows):
+        fa, pd = np.array(row["roc"]["fa"]) * MILLION, np.array(row["roc"]["pd"]) * 100
+        label = f"{row['variant']} (AUC {row['auc']:.3f})"
+        fa = np.append(fa, max(most, fa[-1])).clip(least)
+        axes.step(fa, np.append(pd, pd[-1]), where="post", label=label, **_style(i))
+        own = max(row["fa"] * MILLION, least), row["pd"] * 100
+        axes.plot(*own, "o", color=_style(i)["color"], markeredgecolor="white", clip_on=False, zorder=3)
+    axes.plot([], [], "o", color="grey", label="at its own threshold")
+    axes.axvspan(least, options.auc_fa * MILLION, color="0.95", zorder=0, label="range of the AUC")
+    axes.axvline(options.at_fa * MILLION, color="grey", linestyle=":", label="equal Fa")
+    _logarithmic(axes, "x")
+    axes.set(
+        xlim=(least, most), ylim=(0, 102), xlabel="Fa, false pixels per million", ylabel="Pd, % of targets"
+    )
+    axes.grid(alpha=0.3)
+    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+    return figure
+
+
+def trend_figure(rows: Sequence[Row], columns: Sequence[Column]) -> Figure:
+    """A panel for each main score, against the values in the order given."""
+    shown = [column for column in columns if column.key in TREND_KEYS]
+    figure, panels = _panels(len(shown), 2.4)
+    for axes, column in zip(panels, shown, strict=True):
+        values = [
+            np.nan if column.text(row) == UNDEFINED else row[column.key] * column.factor for row in rows
+        ]
+        axes.plot(values, "o-", clip_on=False)
+        axes.set_xticks(range(len(rows)), [row["variant"] for row in rows])
+        axes.set(title=column.title, ylim=(0, 1.1 * np.nanmax([*values, 0]) or 1))
+    return figure
+
+
+def _against_iterations(axes: Axes, values: Sequence[float], **style: Any) -> None:
+    axes.plot(range(1, len(values) + 1), values, marker="." if len(values) <= 40 else "", **style)
+    axes.set_xlabel("iteration")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def convergence_figure(histories: Mapping[str, Sequence[Iteration]]) -> Figure:
+    figure, (objective, residual) = _panels(2, 3.4)
+    for i, (name, history) in enumerate(histories.items()):
+        # Methods' objectives differ in unit, so each is shown against its own largest value.
+        values = np.array([step.objective for step in history])
+        _against_iterations(
+            objective, (values / (np.abs(values).max() or 1)).tolist(), label=name, **_style(i)
+        )
+        _against_iterations(residual, [max(step.residual, 1e-16) for step in history], **_style(i))
+    objective.set_title("Objective, as a share of its largest value")
+    residual.set_title("Squared relative residual")
+    _logarithmic(residual, "y")
+    figure.legend(loc="outside right center", frameon=False)
+    return figure
+
+
+def alpha_figure(histories: Mapping[str, Sequence[Iteration]]) -> Figure:
+    """A panel for each variant, with a line for each unfolding."""
+    figure, panels = _panels(len(histories))
+    for axes, (name, history) in zip(panels, histories.items(), strict=True):
+        for i, weights in enumerate(zip(*(step.alpha for step in history), strict=True)):
+            _against_iterations(axes, weights, label=f"α{i + 1}", **_style(i))
+        axes.set_title(name)
+    fullest = max(panels, key=lambda axes: len(axes.lines))
+    figure.legend(handles=list(fullest.lines), loc="outside right center", frameon=False)
+    return figure
+
+
+def reliability_figure(bins: Sequence[Bin]) -> Figure:
+    """The share of real detections against their confidence, with 95% binomial bars."""
+    figure = Figure((4.4, 4.2), layout="constrained")
+    axes = figure.add_subplot(
+        xlim=(0, 1.02), ylim=(0, 1.02), xlabel="Confidence", ylabel="Share that is real"
+    )
+    confidence, real, count = np.array([(b.confidence, b.real, b.candidates) for b in bins]).reshape(-1, 3).T
+    axes.plot([0, 1], [0, 1], "--", color="grey")
+    axes.errorbar(confidence, real, 1.96 * np.sqrt(real * (1 - real) / count), marker="o", capsize=3)
+    axes.grid(alpha=0.3)
+    return figure

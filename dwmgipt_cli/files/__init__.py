@@ -1,1 +1,0 @@
-"""Inputs to frames, and results to disk."""

@@ -1,1 +1,0 @@
-"""The mathematics of the detector: arrays in, arrays out."""

@@ -1,0 +1,33 @@
+"""What is found in one frame."""
+
+from dataclasses import dataclass, field
+
+from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.detectors.measure import Detection
+from dwmgipt_cli.detectors.protocol import Blob
+from dwmgipt_cli.tensor.admm import Iteration
+
+
+@dataclass(frozen=True)
+class Result:
+    """Maps of shape (rows, columns), and the targets from the most to the least confident.
+
+    `target` and `background` are unclipped float32 in the input's units; a dark target is negative.
+    `mask` is boolean. `score` is the map that a ROC curve thresholds. In a sequence, `frame` is the name
+    that the command's tables give the frame, and `time` is in seconds if the source has times.
+    """
+
+    target: Array
+    background: Array
+    mask: Array
+    detections: list[Detection]
+    score: Array
+    frame: str = ""
+    time: float | None = None
+
+    # The rest is for the commands, and no part of the interface. `blobs[i]` belongs to `detections[i]`.
+    blobs: list[Blob] = field(default_factory=list, repr=False)
+    prior: Array | None = field(default=None, repr=False)
+    iterations: int = field(default=0, repr=False)
+    converged: bool = field(default=False, repr=False)
+    history: list[Iteration] = field(default_factory=list, repr=False)

@@ -1,0 +1,39 @@
+"""Every setting of a run."""
+
+from dataclasses import dataclass
+
+from dwmgipt_cli.detectors.settings import DetectorSettings
+from dwmgipt_cli.errors import UsageError
+from dwmgipt_cli.pipeline.defects import DefectSettings
+from dwmgipt_cli.pipeline.input_settings import InputSettings
+from dwmgipt_cli.pipeline.selection import parse_frames, parse_roi
+from dwmgipt_cli.schema import setting
+from dwmgipt_cli.tracking.settings import TrackSettings
+
+
+@dataclass(frozen=True)
+class TargetSettings:
+    min_area: int = setting("Fewest pixels in a detection.", default=1, low=1)
+    max_area: int = setting("Most pixels in a detection; 0 for no limit.", default=0, low=0)
+    local_contrast: bool = setting("Measure the `contrast` of each detection.", default=True, before=False)
+
+    def __post_init__(self) -> None:
+        if 0 < self.max_area < self.min_area:
+            raise UsageError(
+                "'targets.max_area' is below 'targets.min_area', so nothing can be found. Raise it."
+            )
+
+    def admits(self, area: int) -> bool:
+        return self.min_area <= area <= (self.max_area or area)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(DetectorSettings):
+    input: InputSettings
+    defects: DefectSettings
+    targets: TargetSettings
+    track: TrackSettings
+
+    def __post_init__(self) -> None:
+        parse_roi(self.input.roi)
+        parse_frames(self.input.frames)

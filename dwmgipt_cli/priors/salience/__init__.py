@@ -1,0 +1,1 @@
+"""The prior of `classic`: spots that hand-made cues find salient."""

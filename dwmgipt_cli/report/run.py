@@ -1,0 +1,161 @@
+"""Read what a run of `detect` found: from its tables, or from its record if it was interrupted."""
+
+import contextlib
+import math
+import sqlite3
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dwmgipt_cli.errors import UsageError
+from dwmgipt_cli.pipeline.presets import load_settings
+from dwmgipt_cli.pipeline.settings import Settings
+from dwmgipt_cli.report.page import read_summary, reading
+from dwmgipt_cli.runs.export import SUMMARY_FORMAT, detection_cells
+from dwmgipt_cli.runs.record import DamagedRecord, Record
+from dwmgipt_cli.writers.layout import CONFIG, DETECTIONS, FRAMES, RECORD, SUMMARY, TRACKS
+from dwmgipt_cli.writers.tables import read_table
+
+
+class Found(NamedTuple):
+    """A row of detections.csv. The page's script reads this, and the next two, by position."""
+
+    x: float
+    y: float
+    area: int
+    x_min: int
+    y_min: int
+    x_max: int
+    y_max: int
+    peak: float | None
+    scr: float | None
+    confidence: float
+    track: int | None = None
+
+
+class Frame(NamedTuple):
+    """`number` is its place in the run, from 1."""
+
+    number: int
+    name: str
+    error: str
+    iterations: float | None
+    converged: bool
+    seconds: float | None
+    found: list[Found]
+
+
+class TrackRow(NamedTuple):
+    id: int
+    first_frame: str
+    last_frame: str
+    start_time: float | None
+    end_time: float | None
+    length: int
+    detections: int
+    speed: float | None
+    confidence: float | None
+
+
+@dataclass
+class Run:
+    """`summary` is run.json, empty if the run was interrupted. `tracks` is None without --track."""
+
+    out: Path
+    frames: list[Frame] = field(default_factory=list)
+    tracks: list[TrackRow] | None = None
+    summary: dict[str, Any] = field(default_factory=dict)
+    settings: Settings | None = None
+    has_record: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+def number_in(cell: Any) -> float | None:
+    """None for an empty cell, and for what JSON cannot hold."""
+    value = math.nan if cell == "" else float(cell)
+    if not math.isfinite(value):
+        return None
+    return int(value) if value.is_integer() and abs(value) < 1e15 else value
+
+
+def _found(*cells: Any) -> Found:
+    found = Found(*map(number_in, cells))  # type: ignore[arg-type]
+    if None in (*found[:7], found.confidence):
+        raise ValueError("a detection lacks its place or its confidence")
+    return found
+
+
+def read_run(out: Path) -> Run:
+    run = Run(out)
+    if not _read_record(run):
+        run.summary = read_summary(out / SUMMARY, SUMMARY_FORMAT)
+        _read_tables(run)
+    try:
+        run.settings = load_settings(config=out / CONFIG)
+    except UsageError as error:
+        run.notes.append(f"The settings are not shown. {error}")
+    if not run.summary:
+        tracks = " Tracks are made at the end." if run.settings and run.settings.track.enabled else ""
+        run.notes.append(
+            f"The run was interrupted, and these are the frames done so far.{tracks} "
+            "Run the same `dwmgipt detect` command again to finish."
+        )
+    return run
+
+
+def _read_record(run: Run) -> bool:
+    """Take the frames from the record if the tables are out of date, and say whether they were."""
+    if not (run.out / RECORD).exists():
+        return False
+    try:
+        with contextlib.closing(Record(run.out)) as record:
+            run.has_record = True
+            if not record.fact("unfinished", True):
+                return False
+            for number, row in enumerate(record.rows(), 1):
+                found = [_found(*detection_cells("", detection)[1:]) for detection in row.detections]
+                seconds = None if row.seconds is None else round(row.seconds, 4)
+                cells = (row.error, row.iterations, bool(row.converged), seconds)
+                run.frames.append(Frame(number, row.name, *cells, found))
+    except (DamagedRecord, sqlite3.Error) as error:
+        if not (run.out / SUMMARY).exists():
+            cause = error.__context__ or error
+            raise UsageError(f"{run.out / RECORD}: cannot be read ({cause}). Run `detect` again.") from None
+        run.frames, run.has_record = [], False
+        return False
+    return True
+
+
+def _read_tables(run: Run) -> None:
+    with reading(run.out / FRAMES):
+        for number, row in enumerate(read_table(run.out / FRAMES), 1):
+            solver = number_in(row["iterations"]), row["converged"].lower() == "true"
+            run.frames.append(
+                Frame(number, row["frame"], row["error"], *solver, number_in(row["seconds"]), [])
+            )
+    frames = {frame.name: frame for frame in run.frames}
+    is_tracked = (run.out / TRACKS).exists()
+    with reading(run.out / DETECTIONS):
+        for row in read_table(run.out / DETECTIONS):
+            if row["frame"] not in frames:
+                raise ValueError(f"{FRAMES} has no frame '{row['frame']}'")
+            cells = [row[key] for key in Found._fields[:-1]]
+            frames[row["frame"]].found.append(_found(*cells, row.get("track", "")))
+            is_tracked &= "track" in row
+    if is_tracked:
+        with reading(run.out / TRACKS):
+            run.tracks = [_track(row) for row in read_table(run.out / TRACKS)]
+
+
+def _track(row: dict[str, str]) -> TrackRow:
+    return TrackRow(
+        int(row["track"]),
+        row["first_frame"],
+        row["last_frame"],
+        number_in(row["start_time"]),
+        number_in(row["end_time"]),
+        int(row["length"]),
+        int(row["detections"]),
+        number_in(row["speed"]),
+        number_in(row["confidence"]),
+    )

@@ -1,0 +1,66 @@
+"""What a run tells its user, on standard error and in the log."""
+
+import contextlib
+from collections import Counter
+from datetime import datetime
+from pathlib import Path
+
+from dwmgipt_cli.errors import FrameError, UsageError
+from dwmgipt_cli.readers.formats import format_of
+from dwmgipt_cli.runs.progress import say
+
+# A night of bad frames should not fill a mailbox; the log and frames.csv have them all.
+MOST_SHOWN = {"warning": 5, "error": 20}
+
+
+def now() -> str:
+    return datetime.now().astimezone().isoformat(timespec="seconds")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+class Messages:
+    def __init__(self, log: Path | None, *, quiet: bool) -> None:
+        self.quiet, self.file = quiet, None
+        self.counts: Counter[str] = Counter()
+        if log is None:
+            return
+        with contextlib.suppress(OSError, FrameError):
+            if log.is_file() and format_of(log):
+                raise UsageError(f"{log}: this is an image or video, not a log. Give --log another file.")
+        try:
+            log.parent.mkdir(parents=True, exist_ok=True)
+            self.file = log.open("ab", buffering=0)
+        except OSError as error:
+            raise UsageError(
+                f"{log}: the log cannot be written ({error.strerror}). Check the path."
+            ) from None
+
+    def close(self) -> None:
+        if self.file:
+            self.file.close()
+
+    def log(self, text: str, level: str = "info") -> None:
+        if self.file:
+            try:
+                self.file.write(f"{now()} {level.upper()} {text}\n".encode(errors="backslashreplace"))
+            except OSError as error:
+                say(f"warning: {self.file.name}: the log ends here ({error.strerror}).")
+                self.close()
+                self.file = None
+
+    def warn(self, text: str) -> None:
+        self._tell("warning", text, shown=not self.quiet)
+
+    def error(self, text: str) -> None:
+        self._tell("error", text, shown=True)
+
+    def _tell(self, level: str, text: str, *, shown: bool) -> None:
+        self.log(text, level)
+        self.counts[level] += 1
+        if shown and self.counts[level] <= MOST_SHOWN[level]:
+            say(f"{level}: {text}")
+        elif shown and self.counts[level] == MOST_SHOWN[level] + 1:
+            say(f"Further {level}s are not shown; --log FILE keeps them all.")

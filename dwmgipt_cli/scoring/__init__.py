@@ -1,0 +1,1 @@
+"""Labels, matching, metrics and ROC curves."""

@@ -1,0 +1,79 @@
+"""Figures as text: each one's title, unit and definition, and Markdown tables of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dwmgipt_cli.scoring.matching import HIT_DISTANCE
+from dwmgipt_cli.scoring.metrics import RocOptions, Row
+
+UNDEFINED = "–"
+MILLION = 1e6
+NEED_TARGETS = ("pd", "iou")
+
+
+@dataclass(frozen=True)
+class Column:
+    """One key of a row. A number is multiplied by `factor` and shown with `decimals`."""
+
+    key: str
+    title: str
+    definition: str = ""
+    factor: float = 1
+    decimals: int = 0
+
+    def text(self, row: Row) -> str:
+        value = row.get(self.key)
+        if value is None or (self.key in NEED_TARGETS and not row["targets"]):
+            return UNDEFINED
+        return value if isinstance(value, str) else f"{value * self.factor:.{self.decimals}f}"
+
+
+def metric_columns(options: RocOptions) -> list[Column]:
+    """Every metric, in the order shown."""
+    at_fa, auc_fa = (f"{fa * MILLION:g}" for fa in (options.at_fa, options.auc_fa))
+    hit = f"a blob's centroid under {HIT_DISTANCE:g} px from theirs, one blob to one target"
+    scaled_map, grey_frame, per_target = "map (peak 255)", "frame (0–255)", "median per target"
+    return [
+        Column(
+            "iou", "IoU %", "intersection over union of the target pixels, pooled over all frames", 100, 1
+        ),
+        Column("pd", "Pd %", f"targets with {hit}", 100, 1),
+        Column("fa", "Fa ×10⁻⁶", "pixels of the blobs that hit no target, per million pixels", MILLION, 1),
+        Column("false_per_frame", "False/frame", "blobs that hit no target, per frame", 1, 2),
+        Column("auc", "AUC", f"mean Pd along the ROC curve for Fa from 0 to {auc_fa} per million", 1, 3),
+        Column(
+            "pd_at_fa", f"Pd % at Fa {at_fa}", f"best Pd of a threshold with Fa ≤ {at_fa} per million", 100, 1
+        ),
+        Column("iou_at_fa", f"IoU % at Fa {at_fa}", "IoU at that same threshold", 100, 1),
+        Column("scaling", "ROC scaling", "how each map is scaled before one threshold cuts all the frames"),
+        Column("scrg", "SCRG", f"SCR of the {scaled_map} / of the {grey_frame}; {per_target}", 1, 1),
+        Column("bsf", "BSF", f"clutter of the {grey_frame} / of the {scaled_map}; {per_target}", 1, 1),
+        Column("seconds", "s/frame", "median seconds to detect in one frame, on one thread", 1, 4),
+    ]
+
+
+def with_values(columns: Sequence[Column], rows: Sequence[Row]) -> list[Column]:
+    """The columns that some row has a value for."""
+    return [column for column in columns if any(column.text(row) != UNDEFINED for row in rows)]
+
+
+def markdown(titles: Sequence[str], rows: Sequence[Sequence[str]], text_columns: Sequence[int] = (0,)) -> str:
+    """A table that lines up in a terminal too. All but the `text_columns` align right."""
+    cells = [[" ".join(cell.split()).replace("|", r"\|") for cell in row] for row in (titles, *rows)]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    rule = ["-" * (width - 1) + ("-" if i in text_columns else ":") for i, width in enumerate(widths)]
+
+    def line(row: Sequence[str]) -> str:
+        padded = (
+            cell.ljust(widths[i]) if i in text_columns else cell.rjust(widths[i])
+            for i, cell in enumerate(row)
+        )
+        return f"| {' | '.join(padded)} |"
+
+    return "\n".join(map(line, (cells[0], rule, *cells[1:])))
+
+
+def table(columns: Sequence[Column], rows: Sequence[Row]) -> str:
+    """A line for each row."""
+    cells = [[column.text(row) for column in columns] for row in rows]
+    return markdown([column.title for column in columns], cells)

@@ -1,0 +1,89 @@
+"""The ROC curve of a set of frames: Pd against Fa as one threshold moves across all of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.scoring.matching import Counts
+from dwmgipt_cli.scoring.thresholding import Staircase
+
+# How a frame's map is scaled before the common threshold: not at all, by its peak, or to
+# deviations above its mean.
+SCALINGS = ("none", "peak", "deviations")
+
+
+@dataclass(frozen=True)
+class Point:
+    """One threshold and what it gives. The threshold is None when nothing passes."""
+
+    threshold: float | None
+    pd: float
+    iou: float
+
+
+@dataclass(frozen=True)
+class Roc:
+    """The scores at each threshold, from one that passes nothing downwards. Neither Pd nor Fa need rise."""
+
+    scaling: str
+    thresholds: Array
+    fa: Array
+    pd: Array
+    iou: Array
+
+    def corners(self) -> tuple[Array, Array]:
+        """Fa and Pd wherever the best Pd within a budget of Fa rises; the first Fa is 0."""
+        order = np.lexsort((-self.pd, self.fa))
+        fa, pd = self.fa[order], self.pd[order]
+        rises = np.append(True, pd[1:] > np.maximum.accumulate(pd)[:-1])
+        return fa[rises], pd[rises]
+
+    def area(self, max_fa: float) -> float:
+        """The mean, over budgets from 0 to `max_fa`, of the best Pd within the budget."""
+        fa, pd = self.corners()
+        return float(pd @ np.diff(np.minimum(fa, max_fa), append=max_fa) / max_fa)
+
+    def at(self, max_fa: float) -> Point:
+        """The threshold with the best Pd within the budget, and of those, the best IoU."""
+        allowed = np.flatnonzero(self.fa <= max_fa)
+        best = allowed[np.lexsort((-self.iou[allowed], -self.pd[allowed]))[0]]
+        threshold = float(self.thresholds[best]) if best else None
+        return Point(threshold, float(self.pd[best]), float(self.iou[best]))
+
+
+def _scaled_levels(frame: Staircase, scaling: str) -> Array:
+    """Empty for a map that cannot be scaled so, such as a blank one: it never passes."""
+    levels = frame.steps["level"]
+    if scaling == "none" or not len(levels):
+        return levels
+    offset, unit = (0.0, levels[0]) if scaling == "peak" else (frame.mean, frame.deviation)
+    return (levels - offset) / unit if unit > 0 else levels[:0]
+
+
+def pooled_roc(frames: Sequence[Staircase], total: Counts, true_pixels: int, scaling: str) -> Roc:
+    """Add up the frames' counts at every threshold. `total` gives their pixels and targets."""
+    scaled = [_scaled_levels(frame, scaling) for frame in frames]
+    levels = np.concatenate([[np.inf], *scaled])
+    order = np.argsort(-levels)
+    levels = levels[order]
+    last_of_its_level = np.append(levels[1:] != levels[:-1], True)
+
+    def pooled(field: str) -> Array:
+        changes = [
+            np.diff(frame.steps[field][: len(own)], prepend=0)
+            for frame, own in zip(frames, scaled, strict=True)
+        ]
+        return np.concatenate([[0], *changes])[order].cumsum()[last_of_its_level]
+
+    hits, false_pixels, intersection, extra_pixels = map(
+        pooled, ("hits", "false_pixels", "intersection", "extra_pixels")
+    )
+    return Roc(
+        scaling,
+        levels[last_of_its_level],
+        false_pixels / total.pixels,
+        hits / total.targets,
+        intersection / (true_pixels + extra_pixels),
+    )

@@ -1,0 +1,1 @@
+"""The paper's mathematics: patches, shrinkage, auto-weights and ADMM."""

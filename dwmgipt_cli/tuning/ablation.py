@@ -1,0 +1,20 @@
+"""The detector without one part at a time."""
+
+from dwmgipt_cli import schema
+from dwmgipt_cli.detectors.registry import detector_for
+from dwmgipt_cli.pipeline.settings import Settings
+
+
+def ablations(whole: Settings) -> dict[str, Settings]:
+    """The whole, and each variant that differs from it."""
+    # The tuned path needs its spots to place its windows; beyond that, the solver is told nothing.
+    unguided = {"guide.outside_prior": 1, "guide.warm_start": False}
+    removals: dict[str, dict[str, object]] = {
+        "no solver": {"solver.max_iterations": 0},
+        "no prior": dict(unguided) if detector_for(whole).is_calibrated else {"prior": "uniform"},
+        "no auto-weights": {"solver.auto_weights": False},
+        "no reweighting": {"solver.reweighting": False},
+        "no multi-granularity": {"patch.multi_granularity": False},
+    }
+    variants = {name: schema.changed(whole, changes) for name, changes in removals.items()}
+    return {"whole": whole} | {name: variant for name, variant in variants.items() if variant != whole}

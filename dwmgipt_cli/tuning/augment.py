@@ -1,0 +1,60 @@
+"""Made-up examples that keep a fit honest where labelled sets are silent.
+
+Public sets are clean, and nearly every frame has a target. Fitted on them alone, a detector learns
+to report the best spot of any frame, even in pure noise, and to doubt every other one.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from dwmgipt_cli.detectors.levels import byte_levels
+from dwmgipt_cli.experiments.variants import add_noise
+from dwmgipt_cli.tuning.examples import Example
+
+NOISE_LEVELS = (7, 15, 25)
+NOISY_WEIGHT, ERASED_WEIGHT, PLAIN_WEIGHT = 0.2, 0.1, 1.0
+PLAIN_FRAMES = 400
+
+
+def _erased(example: Example) -> Example:
+    grey = byte_levels(example.frame).to_grey(example.frame).round().astype(np.uint8)
+    hole = cv2.dilate(example.truth.astype(np.uint8), np.ones((9, 9), np.uint8))
+    frame = cv2.inpaint(grey, hole, 3, cv2.INPAINT_TELEA)
+    return replace(
+        example, frame=frame, truth=np.zeros_like(example.truth), weight=ERASED_WEIGHT, made_up=True
+    )
+
+
+def _plain(generator: np.random.Generator, sign: int) -> Example:
+    """Noise on a level or sloping ground, half the time with spots of unequal height."""
+    height, width = generator.integers(32, 256, 2)
+    y, x = np.indices((height, width))
+    sigma = generator.choice([0.3, 0.5, 1, 2, 4, 8, 15, 25])
+    frame = 90 + generator.choice([0, 50]) * y / height + generator.normal(0, sigma, y.shape)
+    truth = np.zeros(y.shape, bool)
+    for _ in range(generator.choice([0, 0, 0, 0, 1, 3, 6, 10])):
+        squared = (y - generator.uniform(4, height - 4)) ** 2 + (x - generator.uniform(4, width - 4)) ** 2
+        if not (truth & (squared < 14**2)).any():
+            spot = np.exp(-squared / (2 * generator.uniform(0.8, 2.2) ** 2))
+            frame += min((sigma + 1) * 5 * 10 ** generator.random(), 160) * spot
+            truth |= spot > 0.3
+    pixels = frame.round().clip(0, 255).astype(np.uint8)
+    return Example("plain", pixels if sign > 0 else 255 - pixels, truth, PLAIN_WEIGHT, made_up=True)
+
+
+def plain_examples(polarity: str) -> list[Example]:
+    generator = np.random.default_rng(0)
+    return [_plain(generator, -1 if polarity == "dark" else 1) for _ in range(PLAIN_FRAMES)]
+
+
+def altered_copies(examples: Sequence[Example]) -> Iterator[tuple[Example, Example]]:
+    """Pairs of an original and a copy: every fifth frame with noise, every fourth without its targets."""
+    for index, example in enumerate(examples):
+        if index % 5 == 0:
+            noisy = add_noise(example.frame, NOISE_LEVELS[index % 3], index, "")
+            yield example, replace(example, frame=noisy, weight=NOISY_WEIGHT, made_up=True)
+        if index % 4 == 1 and example.truth.any() and np.isfinite(example.frame).all():
+            yield example, _erased(example)

@@ -1,0 +1,85 @@
+"""Score a detector at many thresholds from one run on each frame, and choose among them."""
+
+import operator
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dwmgipt_cli import schema
+from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.detectors.levels import byte_levels
+from dwmgipt_cli.detectors.registry import detector_for
+from dwmgipt_cli.detectors.threshold import ThresholdSettings, adaptive_threshold
+from dwmgipt_cli.pipeline.frame import detect_frame
+from dwmgipt_cli.pipeline.settings import Settings
+from dwmgipt_cli.scoring.matching import Counts, components, count_frame, hitting
+from dwmgipt_cli.tuning.examples import Example
+
+CONFIDENCES = (0.02, *(round(0.05 * step, 2) for step in range(1, 20)), 0.98, 0.99)
+DEVIATIONS = (3, 5, 7, 10, 15, 20, 30, 45, 70)
+PEAK_FRACTIONS = (0, 0.2, 0.4, 0.6, 0.8)
+
+
+@dataclass(frozen=True)
+class Scored:
+    """One frame: its counts at each of `cuts`, and each candidate's confidence and whether it hit."""
+
+    at_cuts: list[Counts]
+    verdicts: list[tuple[float, bool]]
+
+
+def cuts(settings: Settings) -> list[dict[str, float]]:
+    """The thresholds to try, as changes to the settings."""
+    if detector_for(settings).is_calibrated:
+        return [{"min_confidence": least} for least in CONFIDENCES]
+    section = detector_for(settings).threshold_section
+    return [
+        {f"{section}.deviations": deviations, f"{section}.peak_fraction": fraction}
+        for deviations in DEVIATIONS
+        for fraction in PEAK_FRACTIONS
+    ]
+
+
+def _score_confidences(example: Example, lenient: Settings) -> Scored:
+    blobs = detect_frame(example.frame, lenient, ignore=example.ignore).blobs
+    mask = np.zeros_like(example.truth)
+    with_best = [count_frame(mask, example.truth)]
+    for blob in blobs:
+        mask[blob.rows, blob.columns] = True
+        with_best.append(count_frame(mask, example.truth))
+    centroids = np.array([(blob.columns.mean(), blob.rows.mean()) for blob in blobs]).reshape(-1, 2)
+    hits = hitting(centroids, components(example.truth)[0])
+    return Scored(
+        [with_best[sum(blob.confidence >= least for blob in blobs)] for least in CONFIDENCES],
+        [(blob.confidence, index in hits) for index, blob in enumerate(blobs)],
+    )
+
+
+def _score_thresholds(example: Example, settings: Settings) -> Scored:
+    score: Array = detect_frame(example.frame, settings, ignore=example.ignore).score
+    score = score / byte_levels(example.frame[np.isfinite(example.frame)]).unit
+    own = operator.attrgetter(str(detector_for(settings).threshold_section))(settings)
+    rules = (ThresholdSettings(k, own.min_level, fraction) for k in DEVIATIONS for fraction in PEAK_FRACTIONS)
+    return Scored([count_frame(score > adaptive_threshold(score, rule), example.truth) for rule in rules], [])
+
+
+def score_cuts(examples: Sequence[Example], settings: Settings) -> list[Scored]:
+    if not detector_for(settings).is_calibrated:
+        return [_score_thresholds(example, settings) for example in examples]
+    lenient = schema.changed(settings, {"min_confidence": min(CONFIDENCES)})
+    return [_score_confidences(example, lenient) for example in examples]
+
+
+def totals(scored: Sequence[Scored]) -> list[Counts]:
+    """The counts at each cut, summed over frames."""
+    return [sum(column, Counts()) for column in zip(*(frame.at_cuts for frame in scored), strict=True)]
+
+
+def best_cut(at_cuts: Sequence[Counts], max_fa: float | None) -> int:
+    """The cut of best IoU; or, given a limit, of best Pd within it, and failing that of least Fa."""
+    ranks: Mapping[int, tuple[float, ...]] = {
+        index: (counts.iou,) if max_fa is None else (-max(counts.fa, max_fa), counts.pd, counts.iou)
+        for index, counts in enumerate(at_cuts)
+    }
+    return max(ranks, key=lambda index: ranks[index])

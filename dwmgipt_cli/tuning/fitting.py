@@ -1,0 +1,91 @@
+"""One fit, and its cross-validation."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+from dwmgipt_cli import schema
+from dwmgipt_cli.detectors.registry import detector_for
+from dwmgipt_cli.pipeline.frame import detect_frame
+from dwmgipt_cli.pipeline.settings import Settings
+from dwmgipt_cli.scoring.matching import Counts, count_frame
+from dwmgipt_cli.tuning.augment import altered_copies, plain_examples
+from dwmgipt_cli.tuning.cuts import Scored, best_cut, cuts, score_cuts, totals
+from dwmgipt_cli.tuning.examples import Example
+from dwmgipt_cli.tuning.models import View, fit_confidence, fit_outline, fit_spots, views_of
+
+MODEL_FITS = {"spots": fit_spots, "outline": fit_outline, "confidence": fit_confidence}
+PARTS = (*MODEL_FITS, "threshold")
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What to fit. The threshold aims at the best Pd within `max_fa` per pixel, or else at the best IoU."""
+
+    parts: Collection[str]
+    stiffness: float
+    augment: bool
+    max_fa: float | None = None
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """A frame's scores under settings that were fitted without its fold."""
+
+    example: Example
+    counts: Counts
+    scored: Scored
+
+
+def counts_of(example: Example, settings: Settings) -> Counts:
+    return count_frame(detect_frame(example.frame, settings, ignore=example.ignore).mask, example.truth)
+
+
+class Fitter:
+    """Fits `start` to any subset of `examples`, doing only once what all subsets share."""
+
+    def __init__(self, start: Settings, examples: Sequence[Example], goal: Goal) -> None:
+        self.start, self.examples, self.goal = start, examples, goal
+        self._fits = [
+            fit
+            for part, fit in MODEL_FITS.items()
+            if part in goal.parts and detector_for(start).is_calibrated
+        ]
+        self._views: dict[Example, list[View]] = {}
+        self._plain: list[View] = []
+        self._unfitted: dict[Example, Scored] = {}
+        if not self._fits:
+            self._unfitted = dict(zip(examples, score_cuts(examples, start), strict=True))
+            return
+        self._views = {example: list(views_of(example, start)) for example in examples}
+        if goal.augment:
+            # A copy is filed under its original, so that it never trains a fold that holds that out.
+            for original, copy in altered_copies(examples):
+                self._views[original] += views_of(copy, start)
+            self._plain = [
+                view for one in plain_examples(start.input.polarity) for view in views_of(one, start)
+            ]
+
+    def _score(self, examples: Sequence[Example], settings: Settings) -> list[Scored]:
+        return score_cuts(examples, settings) if self._fits else [self._unfitted[one] for one in examples]
+
+    def fit(self, examples: Sequence[Example]) -> Settings:
+        settings = self.start
+        views = [view for example in examples for view in self._views.get(example, [])] + self._plain
+        for fit in self._fits:
+            settings = fit(views, settings, self.goal.stiffness)
+        if "threshold" in self.goal.parts:
+            chosen = best_cut(totals(self._score(examples, settings)), self.goal.max_fa)
+            settings = schema.changed(settings, cuts(settings)[chosen])
+        return settings
+
+    def cross_validate(self, folds: Sequence[int]) -> Iterator[list[HeldOut]]:
+        """Hold out each fold in turn; `folds` has the fold of each example."""
+        for fold in sorted(set(folds)):
+            held = [example for example, own in zip(self.examples, folds, strict=True) if own == fold]
+            settings = self.fit(
+                [example for example, own in zip(self.examples, folds, strict=True) if own != fold]
+            )
+            yield [
+                HeldOut(example, counts_of(example, settings), scored)
+                for example, scored in zip(held, self._score(held, settings), strict=True)
+            ]

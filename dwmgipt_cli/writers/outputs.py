@@ -1,0 +1,45 @@
+"""A frame's result as the content of its output files."""
+
+import io
+
+import cv2
+import numpy as np
+
+from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.pipeline.result import Result
+from dwmgipt_cli.writers.encode import encode_image, image_suffix
+from dwmgipt_cli.writers.overlay import draw_overlay
+
+
+def in_type(values: Array, dtype: np.dtype) -> Array:
+    """`values` rounded and clipped to a frame's type."""
+    if dtype.kind == "f":
+        # Few programs open half-precision TIFF.
+        return values.astype(np.float32 if dtype.itemsize <= 4 else np.float64, copy=False)
+    if dtype in (np.uint8, np.uint16):
+        # OpenCV rounds and clips in one pass.
+        depth = cv2.CV_8U if dtype == np.uint8 else cv2.CV_16U
+        return cv2.addWeighted(values, 1, values, 0, 0, dtype=depth).reshape(values.shape)
+    limits = np.iinfo(dtype)
+    highest = np.nextafter(float(limits.max), 0) if dtype.itemsize == 8 else limits.max
+    return np.clip(np.rint(values, dtype=np.float64), limits.min, highest).astype(dtype)
+
+
+def encode_output(kind: str, frame: Array, result: Result, polarity: str) -> bytes:
+    if kind == "target":
+        strength = result.target if polarity == "bright" else np.abs(result.target)
+        if frame.dtype.kind != "u":  # an unsigned type clips at zero by itself
+            strength = np.maximum(strength, 0)
+        return encode_image(in_type(strength, frame.dtype), image_suffix(frame.dtype))
+    if kind == "background":
+        return encode_image(in_type(result.background, frame.dtype), image_suffix(frame.dtype))
+    if kind == "mask":
+        return encode_image(result.mask)
+    if kind == "overlay":
+        return encode_image(draw_overlay(frame, result.detections))
+    if kind == "prior":
+        prior = np.zeros(frame.shape) if result.prior is None else result.prior
+        return encode_image(in_type(prior * (255 / (float(prior.max()) or 1)), np.dtype(np.uint8)))
+    buffer = io.BytesIO()
+    np.savez(buffer, target=result.target, background=result.background, score=result.score)
+    return buffer.getvalue()

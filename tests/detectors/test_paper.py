@@ -1,0 +1,96 @@
+"""The `paper` preset against the plain float64 version, and that against stored reference results."""
+
+import numpy as np
+import pytest
+from scenes import as_bytes, cloudy, spots_on
+from slow_paper import slow_paper
+
+from dwmgipt_cli.pipeline.frame import detect_frame
+from dwmgipt_cli.pipeline.presets import load_settings
+
+REFERENCES = ["paper_Misc_1", "paper_Misc_100"]
+
+
+def paper(frame, changes=None):
+    return detect_frame(frame, load_settings("paper", overrides=changes))
+
+
+def scene(shape):
+    return as_bytes(spots_on(cloudy(shape), [(shape[1] * 0.6, shape[0] * 0.4, 120)]))
+
+
+def assert_same_split(fast, target, background, iterations):
+    assert target.max() > 10
+    assert fast.iterations == iterations
+    assert np.abs(fast.target - target).max() <= 0.01 * target.max()
+    assert np.abs(fast.background - background).max() <= 0.01 * target.max()
+
+
+@pytest.mark.parametrize("name", REFERENCES)
+def test_the_plain_version_gives_the_reference_results(shared, name):
+    expected = np.load(shared(f"expected/{name}.npz"))
+    slow = slow_paper(expected["frame"])
+    assert slow.iterations == expected["iterations"]
+    for part in ("prior", "target", "background"):
+        np.testing.assert_allclose(getattr(slow, part), expected[part], rtol=0, atol=1e-6, err_msg=part)
+
+
+@pytest.mark.parametrize("name", REFERENCES)
+def test_the_preset_gives_the_reference_results(shared, name):
+    expected = np.load(shared(f"expected/{name}.npz"))
+    fast = paper(expected["frame"])
+    assert_same_split(fast, expected["target"], expected["background"], expected["iterations"])
+    np.testing.assert_allclose(fast.prior, expected["prior"], rtol=1e-4, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("shape", "size", "step"),
+    [
+        ((128, 160), 50, 40),
+        ((97, 131), 50, 40),
+        ((90, 101), 31, 17),
+        ((64, 75), 13, 13),
+        ((70, 70), 32, 10),
+        ((50, 50), 50, 40),
+        ((37, 44), 50, 40),
+        ((12, 200), 50, 40),
+    ],
+)
+def test_the_fast_path_matches_the_plain_one_for_any_patches(shape, size, step):
+    frame = scene(shape)
+    slow = slow_paper(frame, size=size, step=step)
+    fast = paper(frame, {"patch.size": size, "patch.step": step})
+    assert_same_split(fast, slow.target, slow.background, slow.iterations)
+    np.testing.assert_allclose(fast.prior, slow.prior, rtol=1e-4, atol=1e-9)
+    np.testing.assert_array_equal(fast.mask, slow.mask)
+
+
+@pytest.mark.parametrize(
+    ("key", "constant", "value"),
+    [
+        ("solver.sparsity", "L", 0.8),
+        ("solver.penalty_ratio", "f", 0.5),
+        ("solver.penalty_growth", "rho", 1.4),
+        ("solver.sparse_penalty", "z1", 0.5),
+        ("solver.data_penalty", "z2", 0.1),
+        ("solver.reweighting_offset", "epsilon", 1.0),
+        ("solver.weight_smoothing", "psi", 5.0),
+        ("solver.tolerance", "zeta", 1e-5),
+        ("solver.max_iterations", "most", 12),
+        ("steering.window", "window", 7),
+        ("steering.exponent", "exponent", 0.5),
+    ],
+)
+def test_each_setting_is_the_constant_that_it_names(key, constant, value):
+    frame = scene((70, 90))
+    slow, fast = slow_paper(frame, **{constant: value}), paper(frame, {key: value})
+    assert fast.iterations == slow.iterations
+    error = np.abs(fast.target - slow.target).max()
+    assert error <= 0.01 * np.abs(slow.target).max()
+    assert error < np.abs(paper(frame).target - slow.target).max() / 3
+
+
+def test_running_out_of_iterations_is_reported():
+    frame = scene((70, 90))
+    assert paper(frame).converged
+    assert not paper(frame, {"solver.max_iterations": 3}).converged

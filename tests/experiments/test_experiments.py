@@ -1,0 +1,255 @@
+"""dwmgipt compare and dwmgipt sweep"""
+
+import itertools
+import json
+import shutil
+import sys
+
+import numpy as np
+import pytest
+from labelled import SHAPE, boxes, make_dataset, save
+from PIL import Image
+
+from dwmgipt_cli.detectors.baselines import BASELINES
+from dwmgipt_cli.experiments import trials
+from dwmgipt_cli.experiments.variants import add_noise, method_variants, swept_variants
+from dwmgipt_cli.pipeline.presets import load_settings
+from dwmgipt_cli.runs.stopping import Stopped
+from dwmgipt_cli.writers.tables import read_table
+
+
+@pytest.fixture
+def data(tmp_path):
+    return make_dataset(tmp_path / "data")
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"
+
+
+@pytest.fixture
+def compare(dwmgipt, data, out, monkeypatch):
+    """Without matplotlib, since plots take most of the time."""
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    return lambda *options: dwmgipt("compare", data, "-o", out, "--methods", "tophat", "-j1", *options)
+
+
+@pytest.fixture
+def detections(monkeypatch):
+    """The method of each frame that was detected."""
+    calls = []
+    before_each_detection(monkeypatch, lambda settings: calls.append(settings.method))
+    return calls
+
+
+def before_each_detection(monkeypatch, action):
+    detect_frame = trials.detect_frame
+
+    def watched(frame, settings, **options):
+        action(settings)
+        return detect_frame(frame, settings, **options)
+
+    monkeypatch.setattr(trials, "detect_frame", watched)
+
+
+def summary_in(out):
+    return json.loads((out / "experiment.json").read_text(), parse_constant=pytest.fail)
+
+
+def scores_in(out):
+    return [row | {"seconds": ""} for row in read_table(out / "scores.csv")]
+
+
+def test_the_tables_come_without_matplotlib(compare, out):
+    result = compare()
+    assert result.exit_code == 0
+    assert "pip install '.[report]'" in result.stderr
+    assert result.stdout == (out / "table.md").read_text(encoding="utf-8")
+    summary = summary_in(out)
+    (row,), (line,) = summary["rows"], read_table(out / "table.csv")
+    assert (row["variant"], row["frames"], row["pd"], row["auc"], summary["plots"]) == ("tophat", 4, 1, 1, [])
+    assert float(line["iou"]) == row["iou"] and row["seconds"] > 0
+    assert [cell.strip() for cell in result.stdout.splitlines()[4].split("|")[1:-1]] == row["cells"]
+    assert [frame["frame"] for frame in scores_in(out)] == ["1", "2", "3", "4"]
+    assert json.loads(compare("--json").stdout) == summary
+
+
+def test_methods_presets_and_files_with_a_setting_for_all(tmp_path):
+    assert [variant.name for variant in method_variants(None, [])] == ["dwmgipt", "paper", *BASELINES]
+    (tmp_path / "mine.yaml").write_text("min_confidence: 0.9")
+    variants = method_variants(
+        f"dwmgipt, paper,tophat,paper,{tmp_path / 'mine.yaml'}", ["input.polarity=dark"]
+    )
+    dark = {"input.polarity": "dark"}
+    assert [variant.settings for variant in variants] == [
+        load_settings(overrides=dark),
+        load_settings("paper", overrides=dark),
+        load_settings(overrides=dark | {"method": "tophat"}),
+        load_settings(overrides=dark | {"min_confidence": 0.9}),
+    ]
+
+
+def test_a_sample_is_spread_and_stated(compare, out):
+    assert "sample of 2 of its 4 frames" in compare("--sample", 2).stdout
+    assert [frame["frame"] for frame in scores_in(out)] == ["2", "4"]
+
+
+def test_only_new_work_is_done(compare, data, out, detections):
+    def work(*options):
+        detections.clear()
+        assert compare("--examples", 0, *options).exit_code == 0
+        return list(detections)
+
+    assert len(work("--sample", 2)) == 2
+    assert len(work()) == 2
+    first = summary_in(out)
+    assert work() == [] and summary_in(out) == first
+    assert work("--at-fa", 5, "--seed", 3, "--set", "baselines.ipi.deviations=3") == []
+    assert work("--methods", "tophat,dwmgipt") == ["dwmgipt"] * 4
+    assert len(work("--set", "baselines.tophat.radius=3")) == 4
+    assert len(work("--noise", 5)) == len(work("--noise", 5, "--seed", 1)) == 4
+    assert len(work("--examples", 1)) == 1
+    assert len(work("--overwrite")) == 4
+    save(data / "masks" / "1.png", boxes())
+    assert len(work()) == 1 and summary_in(out)["rows"][0]["targets"] == 3
+    for path in (out / "work").rglob("*.npz"):
+        path.write_bytes(path.read_bytes()[:200])
+    assert len(work()) == 4
+
+
+def test_an_interrupted_run_keeps_its_frames(compare, out, detections, monkeypatch):
+    def interrupt_once(_):
+        if next(numbers) == 3:
+            raise Stopped("stopped by SIGINT.", 130)
+
+    numbers = itertools.count(1)
+    before_each_detection(monkeypatch, interrupt_once)
+    assert compare().exit_code == 130
+    assert compare().exit_code == 0
+    assert len(detections) == 4 and summary_in(out)["rows"][0]["frames"] == 4
+
+
+def test_jobs_and_samples_change_no_score_under_noise(compare, out):
+    compare("--noise", 25)
+    alone = scores_in(out)
+    assert [row["group"] for row in summary_in(out)["rows"]] == ["", "noise 25"]
+    assert [row["bsf"] for row in alone[:4]] != [row["bsf"] for row in alone[4:]]
+    compare("--noise", 25, "--overwrite", "-j2", "--sample", 2)
+    assert scores_in(out) == alone[1::2]
+
+
+def test_noise_is_in_grey_levels_and_differs_by_frame():
+    flat = np.full(SHAPE, 128, np.uint8)
+    noisy = add_noise(flat, 15, 0, "a")
+    assert noisy.dtype == np.uint8 and noisy.std() == pytest.approx(15, rel=0.03)
+    assert (noisy != add_noise(flat, 15, 0, "b")).any() and (noisy != add_noise(flat, 15, 1, "a")).any()
+    assert add_noise(flat * 0, 15, 0, "a").max() < 100
+    deep = (20000 + 2550 * boxes((5, 5))).astype(np.uint16)
+    assert (add_noise(deep, 15, 0, "a") - deep.astype(float)).std() == pytest.approx(150, rel=0.03)
+
+
+def test_frames_that_fail_are_named_and_the_rest_scored(compare, data, out, monkeypatch):
+    def fail_once(_):
+        if faults:
+            raise faults.pop()
+
+    faults = [np.linalg.LinAlgError("did not converge")]
+    before_each_detection(monkeypatch, fail_once)
+    save(data / "masks" / "2.png", boxes()[:30])
+    result = compare()
+    assert result.exit_code == 1
+    assert "2.png is 80 x 30" in result.stderr and "did not converge" in result.stderr
+    assert [failure["frame"] for failure in summary_in(out)["failures"]] == ["1", "2"]
+    assert "Failed" in result.stdout and summary_in(out)["rows"][0]["frames"] == 2
+
+
+def test_missing_partners_are_named_before_any_work(compare, data, out):
+    (data / "masks" / "1.png").rename(data / "masks" / "1_pixels0.png")
+    (data / "masks" / "2.png").unlink()
+    (data / "images" / "3.png").unlink()
+    result = compare()
+    assert result.exit_code == 2 and not out.exists()
+    assert f"no mask for {data / 'images/2.png'}; and no image for {data / 'masks/3.png'}." in result.stderr
+
+
+def test_a_dataset_without_masks_needs_the_flag(compare, data, out):
+    assert compare("--no-targets").exit_code == 2
+    shutil.rmtree(data / "masks")
+    assert "--no-targets" in compare().stderr
+    assert "Pd" not in compare("--no-targets").stdout
+    assert summary_in(out)["rows"][0]["false_per_frame"] == 1
+
+
+def test_an_ignore_mask_beside_its_file_is_used_and_watched(compare, out, tmp_path):
+    (tmp_path / "mine.yaml").write_text("method: tophat\ninput: {ignore_mask: ignore.png}")
+    for corner, hits in (((13, 18), 3), ((55, 5), 4)):
+        save(tmp_path / "ignore.png", boxes(corner, side=7))
+        compare("--methods", tmp_path / "mine.yaml")
+        assert summary_in(out)["rows"][0]["hits"] == hits
+
+
+def test_a_sweep_varies_one_setting_at_a_time():
+    base = load_settings("paper")
+    variants = swept_variants(base, ["patch.size=20, 30", "solver.sparsity=0.8"])
+    changes = [(v.group, v.name, v.settings.patch.size, v.settings.solver.sparsity) for v in variants]
+    assert changes == [
+        ("patch.size", "20", 20, 2.3),
+        ("patch.size", "30", 30, 2.3),
+        ("solver.sparsity", "0.8", 50, 0.8),
+    ]
+    lists = swept_variants(load_settings(overrides={"method": "tllcm"}), ["baselines.tllcm.cells=[3,5],7"])
+    assert [variant.settings.baselines.tllcm.cells for variant in lists] == [(3, 5), (7,)]
+
+
+def test_a_sweep_draws_its_plots_and_removes_those_of_the_last(dwmgipt, data, out):
+    pytest.importorskip("matplotlib")
+    command = ("sweep", data, "-o", out, "--preset", "paper", "--sample", 1, "-j1")
+    assert dwmgipt(*command, "--vary", "solver.max_iterations=2,5").exit_code == 0
+    assert [frame["iterations"] for frame in scores_in(out)] == ["2", "5"]
+    plots = summary_in(out)["plots"]
+    assert [plot["kind"] for plot in plots] == ["roc", "trend", "maps", "convergence", "alpha"]
+    for plot in plots:
+        with Image.open(out / plot["file"]) as image:
+            assert np.asarray(image.convert("L")).std() > 10
+    dwmgipt(*command, "--vary", "method=tophat", "--examples", 0)
+    assert {path.name for path in (out / "plots").iterdir()} == {"roc-method.png", "trend-method.png"}
+
+
+def test_a_sweep_in_which_every_frame_fails(dwmgipt, data, out):
+    result = dwmgipt("sweep", data, "-o", out, "--vary", "input.max_pixels=10", "-j1")
+    assert result.exit_code == 1 and summary_in(out)["rows"][0]["fa"] is None
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("compare data -o out --methods tophta", "Did you mean 'tophat'?"),
+        ("compare data -o out --methods ,", "--methods is empty"),
+        ("compare data -o out --methods absent.yaml", "absent.yaml: cannot be read"),
+        ("compare data -o out --set method=tophat", "Name it in --methods"),
+        ("compare data -o out --set input.ignore_mask=absent.png", "absent.png"),
+        ("compare data -o out --noise -1", "--noise"),
+        ("compare data/images -o out", "has no images/ folder"),
+        ("compare data -o data/images/out", "part of the dataset"),
+        ("compare data -o run", "results of `detect`"),
+        ("compare data -o newer", "a newer dwmgipt"),
+        ("compare data -o run/run.json/out --methods tophat -j1", "cannot be written"),
+        ("sweep data -o out --vary patch.size", "KEY=V1,V2"),
+        ("sweep data -o out --vary patch.sise=20", "Did you mean 'patch.size'?"),
+        ("sweep data -o out --vary patch.size=20,big", "'big'"),
+        ("sweep data -o out --vary baselines.tophat.radius=2,5", "Add --set method=tophat"),
+        ("sweep data -o out --vary solver.scale=1,255", "Add --preset paper"),
+        ("sweep data -o out --vary track.min_hits=3,5", "single frames"),
+        ("sweep data -o out --set method=ipi --vary patch.size=20,30", "under baselines.ipi"),
+        ("sweep data -o out --preset paper --vary min_confidence=0.2,0.8", "the default preset"),
+    ],
+)
+def test_wrong_usage(dwmgipt, data, out, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    for name in ("run/run.json", "newer/experiment.json"):
+        (tmp_path / name).parent.mkdir()
+        (tmp_path / name).write_text('{"format": 99, "plots": []}')
+    result = dwmgipt(*arguments.split())
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr and not out.exists()

@@ -1,0 +1,276 @@
+"""Use the report's page in headless Chromium."""
+
+import os
+import re
+import shlex
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from reports import add_tracks, detect, pixels, report
+from running import load, moving_spot, save, save_folder, save_video, spot, table
+
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
+    if program is None:
+        end = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        end("Chromium is not on PATH; install it, on Debian with `apt-get install chromium`")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=FLAGS)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def visit(browser, dwmgipt, tmp_path):
+    """Report on a folder, and open the page alone and offline. Any error or request fails the test."""
+    context = browser.new_context(offline=True, viewport={"width": 1280, "height": 800})
+    context.set_default_timeout(120_000)
+    faults = []
+
+    def open_page(out, *options):
+        url = shutil.copy(report(dwmgipt, out, *options), tmp_path / "alone.html").as_uri()
+        page = context.new_page()
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("request", lambda sent: sent.url.startswith((url, "data:")) or faults.append(sent.url))
+        page.goto(url)
+        return page
+
+    yield open_page
+    context.close()
+    assert faults == []
+
+
+def column(page, section, title):
+    titles = page.locator(f"{section} th").all_text_contents()
+    return page.locator(f"{section} td:nth-child({titles.index(title) + 1})").all_text_contents()
+
+
+def control(page, section, name):
+    return page.locator(section).get_by_role("button", name=re.compile(rf"^{re.escape(name)}\W*$"))
+
+
+def figures(page):
+    return dict(
+        zip(*(page.locator(f".figures {tag}").all_text_contents() for tag in ("dt", "dd")), strict=True)
+    )
+
+
+def frame_after(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+    return page.text_content("#frame-name")
+
+
+def shown(page):
+    return pixels(page.get_attribute("#scene image", "href"))
+
+
+def middle_of_view(page):
+    left, top, width, height = map(float, page.get_attribute("#scene", "viewBox").split())
+    return left + width / 2, top + height / 2
+
+
+def test_the_viewer_from_the_keyboard(dwmgipt, visit, tmp_path):
+    save_folder(tmp_path / "in", 5)
+    save(tmp_path / "in/1.png", np.full((40, 56), 40, np.uint8))
+    (tmp_path / "in/2.png").write_bytes(b"not an image")
+    out = detect(dwmgipt, tmp_path / "in", tmp_path / "out", status=1)
+    page = visit(out)
+    assert figures(page).items() >= {"Frames": "5", "Detections": "3", "Failed": "1"}.items()
+    assert page.locator("#settings mark").all_text_contents() == ["tophat"]
+    assert column(page, "#frames", "Status")[0].startswith("failed: ")
+
+    assert frame_after(page, "ArrowLeft") == "0"
+    assert frame_after(page, "ArrowRight", "ArrowRight") == "2"
+    assert page.inner_text("#absent").startswith("This frame failed: ")
+    assert not page.is_visible("#scene image")
+    assert frame_after(page, "Shift+ArrowLeft") == "0"
+    assert frame_after(page, "Shift+ArrowRight") == "3"
+    assert np.array_equal(shown(page), moving_spot(5)[3])
+    for key, kind in ("2", "background"), ("4", "mask"):
+        page.keyboard.press(key)
+        assert np.array_equal(shown(page), load(out / kind / "3.png"))
+        assert page.get_attribute(f"[data-layer={kind}]", "aria-pressed") == "true"
+    page.keyboard.press("3")
+    assert page.text_content("#caption").startswith("White is this frame's peak")
+    page.keyboard.press("b")
+    assert page.locator("#scene .box").count() == 0
+    page.keyboard.press("p")
+    expect(page.locator("#play")).to_have_attribute("aria-pressed", "false")
+    assert frame_after(page) == "4"
+
+
+def test_the_box_on_the_screen_is_around_the_target(dwmgipt, visit, tmp_path):
+    page = visit(detect(dwmgipt, save(tmp_path / "a.png", spot(41, 9)), tmp_path / "out"))
+    page.keyboard.press("4")
+    for _ in ("whole", "zoomed"):
+        page.locator("#stage").screenshot(path=tmp_path / "stage.png")
+        rows, columns = np.nonzero((load(tmp_path / "stage.png")[10:-10, 10:-10, :3] == 255).all(axis=2))
+        stage, box = (page.locator(selector).bounding_box() for selector in ("#stage", "#scene .box"))
+        assert box["x"] + box["width"] / 2 - stage["x"] == pytest.approx(columns.mean() + 10, abs=2)
+        assert box["y"] + box["height"] / 2 - stage["y"] == pytest.approx(rows.mean() + 10, abs=2)
+        page.keyboard.press("z")
+
+
+def test_the_table_sorts_filters_and_opens_the_viewer_from_the_keyboard(dwmgipt, visit, tmp_path):
+    page = visit(detect(dwmgipt, save_folder(tmp_path / "in", 20), tmp_path / "out"))
+    control(page, "#detections", "Frame").press("Enter")
+    assert column(page, "#detections", "Frame") == [str(n) for n in range(15)]
+    control(page, "#detections", "x").press("Enter")
+    assert column(page, "#detections", "x")[:2] == ["29.0", "28.0"]
+    assert page.text_content("#detections th[aria-sort=descending]") == "x"
+    control(page, "#detections", "Next").press("Enter")
+    assert column(page, "#detections", "Frame") == ["4", "3", "2", "1", "0"]
+    assert (
+        page.locator("#detections img.crop").evaluate_all("all => all.map(i => i.naturalWidth)") == [24] * 5
+    )
+
+    page.locator("#detections input").press_sequentially("3")
+    assert column(page, "#detections", "Frame") == ["13", "3"]
+    assert page.get_attribute("[data-layer=frame]", "aria-pressed") == "true"
+    control(page, "#detections", "Confidence").focus()
+    assert frame_after(page, "Tab", "Enter") == "13"
+    expect(page.locator("#stage")).to_be_in_viewport()
+    assert frame_after(page, "Escape", "Tab", "Enter") == "3"
+
+
+def test_names_stay_text(dwmgipt, visit, tmp_path):
+    names = [
+        "<img src=x onerror=console.log(1)>",
+        "<!--<script>",
+        "a<",  # the folder of the next, so that a name holds a closing tag
+        "a</script><b>bold",
+        "{{ 7 * 7 }} &amp; $x^$",
+        "=1+1",
+        "007",
+        'it\'s "[a]"  `b`',
+        "夜空 ✈",
+    ]
+    for name in names:
+        save(tmp_path / "<i>in" / f"{name}.png", spot())
+    out = detect(dwmgipt, tmp_path / "<i>in", tmp_path / "<b>out", "--recursive")
+    (tmp_path / "<i>in" / f"{names[0]}.png").unlink()
+    page = visit(out)
+    for section in ("#detections", "#frames"):
+        assert sorted(column(page, section, "Frame")) == sorted(names)
+    assert {frame_after(page), *(frame_after(page, "ArrowRight") for _ in names)} == set(names)
+    assert page.text_content("h1") == "<b>out"
+    assert names[0] in page.text_content("#summary > .note")
+    assert page.locator("b, i, img[src=x]").count() == 0
+    assert column(visit(out, "--frames", names[-2]), "#frames", "Frame") == [names[-2]]
+
+
+def test_runs_with_little_to_show(dwmgipt, visit, tmp_path):
+    source = save(tmp_path / "in/flat.png", np.zeros((40, 56), np.uint8))
+    page = visit(detect(dwmgipt, source, tmp_path / "flat", "--save", "none"))
+    assert page.text_content("#detections .empty") == "No detections."
+    page.keyboard.press("4")
+    assert "--save mask" in page.inner_text("#absent")
+
+    source.write_bytes(b"")
+    page = visit(detect(dwmgipt, source, tmp_path / "failed", status=1))
+    assert frame_after(page, "z", "ArrowRight") == "flat"
+    assert "failed" in page.inner_text("#absent")
+
+    source.unlink()
+    page = visit(detect(dwmgipt, source.parent, tmp_path / "none", "--allow-empty"))
+    assert page.text_content(".empty") == "The run has no frames."
+
+
+def test_tracks_have_a_table_and_trails_and_the_zoom_follows_one(dwmgipt, visit, tmp_path):
+    for n in range(8):
+        second = spot(60, 70 - n, (200, 200)) if n >= 3 else 0
+        save(tmp_path / f"in/{n}.png", np.maximum(spot(80 + 3 * n, 120, (200, 200)), second))
+    out = detect(dwmgipt, tmp_path / "in", tmp_path / "out")
+    add_tracks(out, lambda row: 1 if float(row["y"]) > 100 else 2)
+    page = visit(out)
+    assert figures(page)["Tracks"] == "2"
+    assert column(page, "#tracks", "First frame") == ["0", "3"]
+    assert column(page, "#tracks", "Seen") == ["8", "5"]
+    assert sorted(column(page, "#detections", "Track")) == ["1"] * 8 + ["2"] * 5
+    assert page.locator("#scene text").all_text_contents() == ["1"]
+
+    control(page, "#tracks", "2").press("Enter")
+    assert frame_after(page, "z", *["ArrowRight"] * 8, "ArrowLeft") == "6"
+    assert middle_of_view(page) == pytest.approx((60, 64), abs=1)
+    assert sorted(page.locator("#scene text").all_text_contents()) == ["1", "2"]
+    assert page.locator("#scene polyline").evaluate_all("all => all.map(line => line.points.length)") == [
+        7,
+        4,
+    ]
+
+
+def test_a_tracked_run_keeps_each_trail_to_its_own_sequence(dwmgipt, visit, tmp_path):
+    save_folder(tmp_path / "in", 12)
+    # In order of name, this frame lies amid the other sequence.
+    save(tmp_path / "in/5x/a.png", np.zeros((40, 56), np.uint8))
+    out = detect(dwmgipt, tmp_path / "in", tmp_path / "out", "--recursive", "--track")
+    (track,) = table(out / "tracks.csv")
+    page = visit(out)
+    assert column(page, "#tracks", "Last frame") == [track["last_frame"]]
+    assert column(page, "#tracks", "Speed, px/frame") == [f"{float(track['speed']):.2f}"]
+    assert frame_after(page, "ArrowLeft", *["ArrowRight"] * 6) == "5x/a"
+    assert page.locator("#scene polyline").count() == 0
+    assert frame_after(page, "ArrowRight") == "6"
+    assert page.locator("#scene polyline").count() == 1
+
+
+def test_ten_thousand_frames(dwmgipt, visit, tmp_path):
+    frames = [spot(8 + n, 16, (32, 32), n) for n in range(16)] * 625
+    out = detect(dwmgipt, save_video(tmp_path / "night.mkv", frames), tmp_path / "out", "--save", "none")
+    page = visit(out, "--max-size", 3)
+    assert (out / "report.html").stat().st_size <= 3e6
+    assert figures(page)["Frames"] == figures(page)["Detections"] == "10,000"
+    assert re.search(r"pictures of [\d,]+ of 10,000 frames", page.text_content("#summary > .note"))
+    assert page.locator("*").count() < 2000
+    assert page.locator("#detections img.crop").count() == 15
+
+    page.click("#plot")
+    assert int(frame_after(page)[-6:]) == pytest.approx(4850, abs=50)
+    assert page.is_visible("#scene image")
+    control(page, "#frames", "Last").click()
+    assert column(page, "#frames", "Frame")[-1] == "night/009999"
+
+    page.uncheck("#only-pictured")
+    while page.is_visible("#scene image"):
+        page.keyboard.press("ArrowRight")
+    name, advice = frame_after(page), shlex.split(page.text_content("#absent code"))
+    assert advice[:3] + advice[-2:] == ["dwmgipt", "report", str(out), "-o", "part.html"]
+    assert np.array_equal(shown(visit(out, *advice[3:-2])), frames[int(name[-6:])])
+
+
+def test_an_experiment(dwmgipt, visit, tmp_path):
+    for name in ("<b>a", "b"):
+        save(tmp_path / f"set/images/{name}.png", spot())
+        save(tmp_path / f"set/masks/{name}.png", spot() > 120)
+    (tmp_path / "set/images/b.png").write_bytes(b"")
+    key, out = "baselines.tophat.radius", tmp_path / "out"
+    options = ("--set", "method=tophat", "--vary", f"{key}=3,10,2", "-j", 1)
+    assert dwmgipt("sweep", tmp_path / "set", "-o", out, *options).exit_code == 1
+    page = visit(out)
+    assert page.text_content(".group h2") == key
+    assert column(page, ".results", "Pd %") == ["100.0"] * 3
+    control(page, ".results", "Value").press("Enter")
+    assert column(page, ".results", "Value") == ["2", "3", "10"]
+    assert page.locator(".differing td").all_text_contents() == [key, "3", "10", "2"]
+    widths = page.locator("img.figure").evaluate_all("all => all.map(i => i.naturalWidth)")
+    assert len(widths) == len(list((out / "plots").iterdir()))
+    assert min(widths) > 100
+    assert "3 of the results failed" in page.text_content("#summary > .note")
+    assert column(page, "#scores", "Frame") == ["b"] * 3 + ["<b>a"] * 3
+    assert column(page, "#scores", "Missed") == ["–"] * 3 + ["0"] * 3
