@@ -1,6 +1,6 @@
 """What tracking adds to the detection of one frame."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -23,8 +23,17 @@ def reach(settings: Settings) -> int:
     return 0
 
 
-def hints(pictures: Iterable[Picture | None], settings: Settings, ignore: Array | None) -> Iterator[Hint]:
-    """A hint for each frame of one sequence, reading at most `reach` ahead. None is an unreadable frame."""
+def hints(
+    pictures: Iterable[Picture | None],
+    settings: Settings,
+    ignore: Array | None,
+    *,
+    wanted: Callable[[int], bool] = lambda _: True,
+) -> Iterator[Hint]:
+    """A hint for each frame of one sequence, reading at most `reach` ahead. None is an unreadable frame.
+
+    A frame whose place in the stream is not `wanted` only serves its neighbours, and its hint is None.
+    """
     return (None for _ in pictures)
 
 

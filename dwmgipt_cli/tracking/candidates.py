@@ -25,12 +25,16 @@ _OPTIONAL_MEASURES = ("contrast", "temperature")
 
 @dataclass(frozen=True)
 class Candidates:
-    """`pixels` holds the flat indices of each detection's blob in turn."""
+    """`pixels` holds the flat indices of each detection's blob in turn.
+
+    `is_related` is False only if the frame clearly shows another scene than the frames beside it.
+    """
 
     shape: tuple[int, int]
     detections: list[Detection]
     pixels: Array
     thumbnail: Thumbnail
+    is_related: bool = True
 
     def pack(self) -> bytes:
         small = self.thumbnail
