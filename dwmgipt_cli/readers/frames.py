@@ -1,17 +1,15 @@
 """Any input file as a stream of frames."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from pathlib import Path
 
 from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.pipeline.input_settings import InputSettings
 from dwmgipt_cli.pipeline.picture import Picture
-from dwmgipt_cli.readers.formats import decoding, format_of
-from dwmgipt_cli.readers.images import open_image
-from dwmgipt_cli.readers.video import video_frames
-
-Reader = Callable[[], Picture]
+from dwmgipt_cli.readers.formats import DEFAULTS, format_for
+from dwmgipt_cli.readers.protocol import Reader, decoding
 
 
 def frame_name(source_name: str, index: int | None) -> str:
@@ -26,14 +24,8 @@ def frames_of(path: Path, settings: InputSettings) -> Generator[tuple[int | None
     """
     try:
         with decoding():
-            if format_of(path) == "video":
-                for index, read in enumerate(video_frames(path, settings)):
-                    yield index, functools.partial(_guarded, read)
-                return
-            with open_image(path, settings.max_pixels) as stack:
-                for index in range(stack.count):
-                    read = functools.partial(stack.read, index)
-                    yield (index if stack.count > 1 else None), functools.partial(_guarded, read)
+            for index, read in format_for(path, settings).frames(path, settings):
+                yield index, functools.partial(_guarded, read)
     except UsageError as missing_extra:
         raise FrameError(str(missing_extra)) from None
 
@@ -44,5 +36,14 @@ def _guarded(read: Reader) -> Picture:
 
 
 def read_first(path: Path, settings: InputSettings) -> Picture:
-    with decoding(), open_image(path, settings.max_pixels) as stack:
-        return stack.read(0)
+    with contextlib.closing(frames_of(path, settings)) as frames:
+        return next(frames)[1]()
+
+
+def may_hold_several(path: Path, settings: InputSettings = DEFAULTS) -> bool:
+    """False only for a file that is surely one image, and so has no numbered frames."""
+    try:
+        with contextlib.closing(frames_of(path, settings)) as frames:
+            return not path.is_file() or next(frames)[0] is not None
+    except FrameError:
+        return True

@@ -1,43 +1,31 @@
-"""Read an image file of any supported format."""
+"""Read a file that holds one image, such as a mask, and list such files."""
 
 import contextlib
-from collections.abc import Iterator
 from pathlib import Path
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.names import natural_key
-from dwmgipt_cli.pipeline.input_settings import MAX_PIXELS
-from dwmgipt_cli.readers.formats import decoding, format_of, is_image_file
-from dwmgipt_cli.readers.stacks import Stack, open_animation, open_npy
-from dwmgipt_cli.readers.stills import read_still
-from dwmgipt_cli.readers.tiff import open_tiff
+from dwmgipt_cli.pipeline.input_settings import MAX_PIXELS, InputSettings
+from dwmgipt_cli.readers.formats import format_for, is_image_file
+from dwmgipt_cli.readers.frames import frames_of
+from dwmgipt_cli.readers.protocol import decoding
 
-__all__ = ["is_image_file", "list_images", "open_image", "read_image"]
-
-_STACK_OPENERS = {"tiff": open_tiff, "npy": open_npy, "animation": open_animation}
-
-
-@contextlib.contextmanager
-def open_image(path: Path, max_pixels: int) -> Iterator[Stack]:
-    """Open a file as a stack of one frame or more. Use it under `decoding`."""
-    kind = format_of(path)
-    if kind == "video":
-        raise FrameError("this is a video, where an image is needed. Export a frame of it.")
-    if kind in _STACK_OPENERS:
-        with _STACK_OPENERS[kind](path, max_pixels) as stack:
-            yield stack
-    else:
-        yield Stack(1, lambda _: read_still(path, kind, max_pixels))
+__all__ = ["is_image_file", "list_images", "read_image"]
 
 
 def read_image(path: Path, max_pixels: int = MAX_PIXELS) -> Array:
-    """The file's one frame: grey, upright and in its own depth. A FrameError names the file."""
+    """The file's one frame, (rows, columns): grey, upright and in its own depth. An error names the file."""
+    path, settings = Path(path), InputSettings(max_pixels=max_pixels)
     try:
-        with decoding(), open_image(Path(path), max_pixels) as stack:
-            if stack.count > 1:
-                raise FrameError(f"this holds {stack.count} frames, where one is needed. Save them apart.")
-            return stack.read(0).pixels
+        with decoding(), contextlib.closing(frames_of(path, settings)) as frames:
+            index, read = next(frames)
+            if index is None:
+                return read().pixels
+            if format_for(path).is_video:
+                raise FrameError("this is a video, where an image is needed. Export a frame of it.")
+            count = 1 + sum(1 for _ in frames)
+            raise FrameError(f"this holds {count} frames, where one is needed. Save them apart.")
     except FrameError as error:
         raise FrameError(f"{path}: {error}") from None
 

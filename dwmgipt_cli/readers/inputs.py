@@ -4,13 +4,16 @@ import functools
 import glob
 import itertools
 import os
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dwmgipt_cli.errors import FrameError, UsageError
+from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.names import on_disk
-from dwmgipt_cli.readers.formats import format_of, is_input_file
+from dwmgipt_cli.pipeline.input_settings import InputSettings
+from dwmgipt_cli.readers.formats import DEFAULTS, checked_format, is_input_file, is_litter
+from dwmgipt_cli.readers.protocol import NoFrames
 from dwmgipt_cli.text import read_text
 
 # Folders of thumbnails and deleted files that servers and archivers add.
@@ -31,11 +34,16 @@ class Input:
 
 @dataclass
 class Finder:
-    """`is_output` tells the folders and files that a run wrote, which are not inputs."""
+    """`is_output` tells the folders and files that a run wrote, which are not inputs.
+
+    `passed_over` counts the other files that were met and not taken, by lower-case suffix.
+    """
 
     is_output: Callable[[Path], bool]
     recursive: bool
     warn: Callable[[str], None]
+    settings: InputSettings = DEFAULTS
+    passed_over: Counter[str] = field(default_factory=Counter)
     open_lists: list[Path] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -74,12 +82,18 @@ class Finder:
     def _named(self, path: Path) -> Iterator[Input]:
         if path.exists() and not path.is_file():
             raise UsageError(f"{path}: a pipe or device cannot be an input. Save the frames to a file.")
-        # A shell's * brings notes along, so being named is not enough.
-        if is_input_file(path) or _has_known_content(path):
-            yield Input(self.real(path.parent), path.name)
-        else:
+        try:
+            # A shell's * brings notes along, so being named is not enough.
+            if not is_input_file(path, self.settings):
+                checked_format(path, self.settings)
+        except NoFrames as reason:
             hint = f" If it lists inputs, write @{path}." if path.suffix.lower() in (".txt", ".lst") else ""
-            self.warn(f"{path}: skipped, as it is not an image or video in a known format.{hint}")
+            self.warn(f"{path}: skipped, as {reason}{hint}")
+            self._pass_over(path)
+            return
+        except OSError:
+            pass  # reading it will say why
+        yield Input(self.real(path.parent), path.name)
 
     def _matched(self, root: Path, matches: Iterable[str]) -> Iterator[Input]:
         for match in map(Path, matches):
@@ -113,7 +127,14 @@ class Finder:
                     yield from self._walk(root, f"{prefix}{entry.name}/", ancestors | {self.real(folder)})
 
     def _is_wanted(self, path: Path) -> bool:
-        return is_input_file(path) and not self.is_output(path)
+        if is_input_file(path, self.settings):
+            return not self.is_output(path)
+        self._pass_over(path)
+        return False
+
+    def _pass_over(self, path: Path) -> None:
+        if not is_litter(path) and not self.is_output(path):
+            self.passed_over[path.suffix.lower()] += 1
 
     def _is_skipped(self, folder: Path) -> bool:
         """Whether a subfolder is hidden, litter, or the output of this run or another."""
@@ -149,12 +170,3 @@ class Finder:
         else:
             # Reading it will fail, which reports it without holding up the rest.
             yield Input(self.real((folder / text).parent), (folder / text).name)
-
-
-def _has_known_content(path: Path) -> bool:
-    try:
-        return bool(format_of(path))
-    except FrameError:
-        return False
-    except OSError:
-        return True

@@ -1,10 +1,7 @@
 """Files that hold one frame or several: NumPy arrays and animations."""
 
-import contextlib
 import math
 import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +9,10 @@ import numpy as np
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError
-from dwmgipt_cli.readers.formats import check_size
-from dwmgipt_cli.readers.pixels import Picture, to_picture
-
-
-@dataclass(frozen=True)
-class Stack:
-    """An open file. If it is cut short, `count` includes the first lost frame, and reading that fails."""
-
-    count: int
-    read: Callable[[int], Picture]
+from dwmgipt_cli.pipeline.input_settings import InputSettings
+from dwmgipt_cli.pipeline.picture import Picture
+from dwmgipt_cli.readers.pictures import picture_of
+from dwmgipt_cli.readers.protocol import Format, Frames, check_size, numbered, starts_with
 
 
 def read_at(path: Path, offset: int, dtype: np.dtype, shape: tuple[int, ...]) -> Array:
@@ -38,8 +29,7 @@ def frames_present(path: Path, offset: int, frame_bytes: int, declared: int) -> 
     return min(declared, max(2, whole + 1))
 
 
-@contextlib.contextmanager
-def open_npy(path: Path, max_pixels: int) -> Iterator[Stack]:
+def open_npy(path: Path, settings: InputSettings) -> Frames:
     with path.open("rb") as file:
         old = np.lib.format.read_magic(file) == (1, 0)
         read_header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
@@ -54,27 +44,37 @@ def open_npy(path: Path, max_pixels: int) -> Iterator[Stack]:
         raise FrameError(
             f"the array has shape {shape}. Save it as (rows, columns) or (frames, rows, columns)."
         )
-    check_size(frame_shape[0], frame_shape[1], max_pixels)
+    check_size(frame_shape[0], frame_shape[1], settings.max_pixels)
     frame_bytes = math.prod(frame_shape) * dtype.itemsize
 
     def read(index: int) -> Picture:
         if fortran_order:
             whole = np.memmap(path, dtype, "r", offset, shape, "F")
-            return to_picture(np.array(whole[np.unravel_index(index, leading)]))
-        return to_picture(read_at(path, offset + index * frame_bytes, dtype, frame_shape))
+            return picture_of(np.array(whole[np.unravel_index(index, leading)]), settings)
+        return picture_of(read_at(path, offset + index * frame_bytes, dtype, frame_shape), settings)
 
-    yield Stack(frames_present(path, offset, frame_bytes, math.prod(leading)), read)
+    yield from numbered(frames_present(path, offset, frame_bytes, math.prod(leading)), read)
 
 
-@contextlib.contextmanager
-def open_animation(path: Path, max_pixels: int) -> Iterator[Stack]:
+def open_animation(path: Path, settings: InputSettings) -> Frames:
     import imageio.v3 as iio
 
     with warnings.catch_warnings(action="ignore"):
         file: Any = iio.imopen(path, "r", plugin="pillow")
     with file:
         properties = file.properties(index=...)
-        check_size(properties.shape[1], properties.shape[2], max_pixels)
+        check_size(properties.shape[1], properties.shape[2], settings.max_pixels)
         mode = "RGB" if properties.dtype.itemsize == 1 else None
         orientation = file.metadata(index=0, exclude_applied=False).get("Orientation")
-        yield Stack(properties.shape[0], lambda n: to_picture(file.read(index=n, mode=mode), orientation))
+        yield from numbered(
+            properties.shape[0], lambda n: picture_of(file.read(index=n, mode=mode), settings, orientation)
+        )
+
+
+NPY = Format("npy", starts_with(rb"\x93NUMPY"), open_npy, (".npy",))
+ANIMATION = Format(
+    "animation",
+    starts_with(rb"GIF8[79]a|RIFF....WEBP|\x89PNG.*\0\0\0\x08acTL"),
+    open_animation,
+    (".gif", ".webp"),
+)

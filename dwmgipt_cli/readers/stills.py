@@ -13,8 +13,10 @@ from PIL import BmpImagePlugin, ExifTags, Image, JpegImagePlugin, PngImagePlugin
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError
-from dwmgipt_cli.readers.formats import check_size
-from dwmgipt_cli.readers.pixels import Picture, to_picture
+from dwmgipt_cli.pipeline.input_settings import InputSettings
+from dwmgipt_cli.pipeline.picture import Picture
+from dwmgipt_cli.readers.pictures import picture_of
+from dwmgipt_cli.readers.protocol import Format, Frames, check_size, numbered, starts_with
 
 # Opened by class, because Image.open has a pixel limit of its own.
 _PILLOW_CLASSES: dict[str, Any] = {
@@ -25,24 +27,24 @@ _PILLOW_CLASSES: dict[str, Any] = {
 _PNM_HEADER = re.compile(rb"P([2356])" + rb"(?:\s|#[^\r\n]*[\r\n])+(\d+)" * 3 + rb"\s")
 
 
-def read_still(path: Path, kind: str, max_pixels: int) -> Picture:
+def read_still(path: Path, kind: str, settings: InputSettings) -> Picture:
     if kind == "pnm":
-        return _read_pnm(path, max_pixels)
+        return _read_pnm(path, settings)
     # Pillow warns of damaged metadata, which does not touch the pixels.
     with warnings.catch_warnings(action="ignore"), _PILLOW_CLASSES[kind](path) as image:
-        check_size(image.height, image.width, max_pixels)
+        check_size(image.height, image.width, settings.max_pixels)
         if kind == "png":
-            return _read_png(path, image)
+            return _read_png(path, image, settings)
         if kind == "bmp" and image.mode == "RGB" and (bgr := _read_whole_bmp(path, image)) is not None:
             samples = cv2.cvtColor(bgr, cv2.COLOR_BGR2RGB)
         elif image.mode in ("1", "L", "RGB"):
             samples = np.asarray(image)
         else:
             samples = np.asarray(image.convert("RGB"))
-        return to_picture(samples, image.getexif().get(ExifTags.Base.Orientation))
+        return picture_of(samples, settings, image.getexif().get(ExifTags.Base.Orientation))
 
 
-def _read_png(path: Path, image: Image.Image) -> Picture:
+def _read_png(path: Path, image: Image.Image, settings: InputSettings) -> Picture:
     """Decoded by libpng, which is quicker than Pillow and keeps all 16 bits of colour and alpha files."""
     data = path.read_bytes()
     if data.rfind(b"IEND") < 0:
@@ -51,7 +53,7 @@ def _read_png(path: Path, image: Image.Image) -> Picture:
     logging.getLogger("imagecodecs").disabled = True
     samples = imagecodecs.png_decode(data)
     has_exif = data.rfind(b"eXIf") >= 0
-    return to_picture(samples, image.getexif().get(ExifTags.Base.Orientation) if has_exif else 1)
+    return picture_of(samples, settings, image.getexif().get(ExifTags.Base.Orientation) if has_exif else 1)
 
 
 def _read_whole_bmp(path: Path, image: Any) -> Array | None:
@@ -62,14 +64,14 @@ def _read_whole_bmp(path: Path, image: Any) -> Array | None:
     return cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_COLOR)
 
 
-def _read_pnm(path: Path, max_pixels: int) -> Picture:
+def _read_pnm(path: Path, settings: InputSettings) -> Picture:
     """Read here, because Pillow and OpenCV rescale the values of a 12- or 14-bit file."""
     with path.open("rb") as file:
         header = _PNM_HEADER.match(file.read(65536))
         if not header:
             raise ValueError("incomplete header")
         variant, columns, rows, highest = map(int, header.groups())
-        check_size(rows, columns, max_pixels)
+        check_size(rows, columns, settings.max_pixels)
         file.seek(header.end())
         body = file.read()
     if not 0 < highest < 65536:
@@ -85,4 +87,17 @@ def _read_pnm(path: Path, max_pixels: int) -> Picture:
         values = np.frombuffer(body, dtype, min(count, len(body) // dtype.itemsize), int(skip))
     if values.size < count:
         raise ValueError(f"{values.size} of {count} values")
-    return to_picture(values.reshape(shape))
+    return picture_of(values.reshape(shape), settings)
+
+
+def _still(kind: str, signature: bytes, *suffixes: str) -> Format:
+    def frames(path: Path, settings: InputSettings) -> Frames:
+        return numbered(1, lambda _: read_still(path, kind, settings))
+
+    return Format(kind, starts_with(signature), frames, suffixes)
+
+
+PNG = _still("png", rb"\x89PNG\r\n\x1a\n", ".png")
+JPEG = _still("jpeg", rb"\xff\xd8\xff", ".jpg", ".jpeg", ".jpe", ".jfif")
+BMP = _still("bmp", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", ".bmp")
+PNM = _still("pnm", rb"P[2356]\s+(#|\d+\s)", ".pgm", ".ppm", ".pnm")

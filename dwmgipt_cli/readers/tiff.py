@@ -1,10 +1,8 @@
 """TIFF files, page by page."""
 
-import contextlib
 import json
 import logging
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +11,11 @@ import numpy as np
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError
-from dwmgipt_cli.readers.formats import check_size
-from dwmgipt_cli.readers.pixels import Picture, to_picture
-from dwmgipt_cli.readers.stacks import Stack, frames_present, read_at
+from dwmgipt_cli.pipeline.input_settings import InputSettings
+from dwmgipt_cli.pipeline.picture import Picture
+from dwmgipt_cli.readers.pictures import picture_of
+from dwmgipt_cli.readers.protocol import Format, Frames, check_size, numbered, starts_with
+from dwmgipt_cli.readers.stacks import frames_present, read_at
 
 PLANES_AS_FRAMES = (
     "the file's colour planes were read as frames, since that is how tifffile saves a stack of 3 or 4. "
@@ -23,8 +23,7 @@ PLANES_AS_FRAMES = (
 )
 
 
-@contextlib.contextmanager
-def open_tiff(path: Path, max_pixels: int) -> Iterator[Stack]:
+def open_tiff(path: Path, settings: InputSettings) -> Frames:
     import tifffile
 
     # tifffile logs a broken chain of pages and goes on; that is found and reported below.
@@ -34,7 +33,7 @@ def open_tiff(path: Path, max_pixels: int) -> Iterator[Stack]:
         # Thumbnails and the smaller levels of a pyramid are not frames.
         numbers = [n for n, page in enumerate(pages) if not page.subfiletype & 0b101] or [0]
         first = pages[numbers[0]]
-        check_size(first.imagelength, first.imagewidth, max_pixels)
+        check_size(first.imagelength, first.imagewidth, settings.max_pixels)
         planes = _planes(first)
         count = len(numbers) * planes
 
@@ -42,17 +41,17 @@ def open_tiff(path: Path, max_pixels: int) -> Iterator[Stack]:
             if index >= count:
                 raise ValueError("the pages from here on are missing")
             page = pages[numbers[index // planes]]
-            check_size(page.imagelength, page.imagewidth, max_pixels)
+            check_size(page.imagelength, page.imagewidth, settings.max_pixels)
             samples = _samples(page)
             if planes == 1:
-                return _interpret(page, np.concatenate(samples[:, 0], axis=-1))
-            picture = _interpret(page, samples.reshape(-1, *samples.shape[2:])[index % planes])
+                return _interpret(page, settings, np.concatenate(samples[:, 0], axis=-1))
+            picture = _interpret(page, settings, samples.reshape(-1, *samples.shape[2:])[index % planes])
             return replace(picture, warning=PLANES_AS_FRAMES) if page.photometric == 2 else picture
 
         if count == 1 and (declared := _declared_frames(tiff, first)) > 1 and first.is_final:
-            yield _following_frames(path, first, declared)
+            yield from _following_frames(path, first, declared, settings)
         else:
-            yield Stack(count + _is_cut_short(tiff), read)
+            yield from numbered(count + _is_cut_short(tiff), read)
 
 
 def _declared_frames(tiff: Any, page: Any) -> int:
@@ -62,12 +61,14 @@ def _declared_frames(tiff: Any, page: Any) -> int:
     return int((tiff.imagej_metadata or {}).get("images", 1))
 
 
-def _following_frames(path: Path, page: Any, declared: int) -> Stack:
+def _following_frames(path: Path, page: Any, declared: int, settings: InputSettings) -> Frames:
     """ImageJ, past 4 GB, and tifffile may describe the first page alone, and let the others follow it."""
     dtype, start = page.dtype.newbyteorder(page.parent.byteorder), page.dataoffsets[0]
-    return Stack(
+    return numbered(
         frames_present(path, start, page.nbytes, declared),
-        lambda index: _interpret(page, read_at(path, start + index * page.nbytes, dtype, page.shape)),
+        lambda index: _interpret(
+            page, settings, read_at(path, start + index * page.nbytes, dtype, page.shape)
+        ),
     )
 
 
@@ -100,7 +101,7 @@ def _samples(page: Any) -> Array:
     return page.asarray(squeeze=False, maxworkers=1)
 
 
-def _interpret(page: Any, samples: Array) -> Picture:
+def _interpret(page: Any, settings: InputSettings, samples: Array) -> Picture:
     """Apply the page's photometric interpretation and orientation."""
     first = samples[..., 0] if samples.ndim == 3 else samples
     if page.photometric == 0 and "PhotometricInterpretation" in page.tags:  # white is zero
@@ -118,4 +119,7 @@ def _interpret(page: Any, samples: Array) -> Picture:
     else:
         name = getattr(page.photometric, "name", page.photometric)
         raise FrameError(f"the TIFF colour model {name} is not supported. Save it as grey or RGB.")
-    return to_picture(samples, page.tags.valueof("Orientation"))
+    return picture_of(samples, settings, page.tags.valueof("Orientation"))
+
+
+TIFF = Format("tiff", starts_with(rb"II[*+]\0|MM\0[*+]"), open_tiff, (".tif", ".tiff"))

@@ -1,0 +1,73 @@
+"""What a format is, and what all of them share."""
+
+import contextlib
+import functools
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from dwmgipt_cli.errors import FrameError, UsageError
+from dwmgipt_cli.pipeline.input_settings import InputSettings
+from dwmgipt_cli.pipeline.picture import Picture
+
+HEAD_BYTES = 4096
+
+Reader = Callable[[], Picture]
+# Each frame's index, which is None for a file's only image, and a function that decodes the frame.
+Frames = Iterator[tuple[int | None, Reader]]
+Recogniser = Callable[[Path, bytes, InputSettings], bool]
+
+
+@dataclass(frozen=True)
+class Format:
+    """`can_read` gets the path and its first HEAD_BYTES, and must be quick to say no.
+
+    A file with one of the `suffixes` is an input on sight, so that damage is reported and not passed over.
+    One that `may_hold_other_data` is opened while a folder is listed, and left out if it raises NoFrames.
+    """
+
+    name: str
+    can_read: Recogniser
+    frames: Callable[[Path, InputSettings], Frames]
+    suffixes: tuple[str, ...] = ()
+    is_video: bool = False
+    may_hold_other_data: bool = False
+
+
+class NoFrames(FrameError):
+    """The file is not damaged, as far as can be told, but holds no frame that we know how to read."""
+
+
+def starts_with(pattern: bytes) -> Recogniser:
+    """Recognise a format by a regular expression for its first bytes."""
+    signature = re.compile(pattern, re.DOTALL)
+    return lambda path, head, settings: signature.match(head) is not None
+
+
+def numbered(count: int, read: Callable[[int], Picture]) -> Frames:
+    """The frames of a file that can be read in any order."""
+    for index in range(count):
+        yield (index if count > 1 else None), functools.partial(read, index)
+
+
+def check_size(rows: int, columns: int, max_pixels: int) -> None:
+    if rows * columns > max_pixels:
+        raise FrameError(
+            f"a frame of {columns} x {rows} pixels is past the limit of {max_pixels}. "
+            f"Raise it with --set input.max_pixels={rows * columns}."
+        )
+
+
+@contextlib.contextmanager
+def decoding() -> Iterator[None]:
+    """Turn whatever a decoder raises on a bad file into a FrameError."""
+    try:
+        yield
+    except (FrameError, UsageError):
+        raise
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise FrameError(f"the file cannot be read ({error.strerror}). Check it and its path.") from None
+    except Exception as error:
+        cause = getattr(error, "strerror", None) or str(error).partition("\n")[0] or type(error).__name__
+        raise FrameError(f"the file is truncated or damaged ({cause}). Copy it again.") from None
