@@ -9,6 +9,7 @@ hints on misspelt ones and the commented YAML would still be ours to write.
 
 import dataclasses
 import difflib
+import functools
 import math
 import numbers
 import operator
@@ -54,6 +55,10 @@ class Key:
     above: float | None
     high: float | None
     odd: bool
+
+    @property
+    def has_before(self) -> bool:
+        return self.before is not dataclasses.MISSING
 
     @property
     def is_list(self) -> bool:
@@ -119,7 +124,8 @@ def _fields(section: Any) -> list[tuple[dataclasses.Field[Any], Any]]:
     return [(field, field.type) for field in dataclasses.fields(section)]
 
 
-def keys_of(section: Any) -> dict[str, Key]:
+@functools.cache
+def keys_of(section: Any) -> Mapping[str, Key]:
     """Every setting under a section's class, by dotted key, in the order declared."""
     keys: dict[str, Key] = {}
     for field, kind in _fields(section):

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from dwmgipt_cli import __version__
-from dwmgipt_cli.commands.options import chosen_settings, jobs_option, quiet_option, settings_options
+from dwmgipt_cli.commands.options import chosen, jobs_option, quiet_option, settings_options
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.readers.ignore_mask import find_ignore_mask, read_ignore_mask
 from dwmgipt_cli.runs.export import Totals
@@ -84,7 +84,7 @@ def _job_and_request(options: dict[str, Any]) -> tuple[Job, Request]:
         "input.ignore_mask": options["ignore_mask"],
         "track.enabled": options["track"] or None,
     }
-    settings = chosen_settings(options["preset"], options["config"], options["assignments"], flags)
+    settings = chosen(options["preset"], options["config"], options["assignments"], flags).settings()
     typed = options["ignore_mask"] or any("ignore_mask" in text for text in options["assignments"])
     mask_file = find_ignore_mask(settings, None if typed else options["config"])
     ignore = read_ignore_mask(mask_file, settings.input.max_pixels) if mask_file else None

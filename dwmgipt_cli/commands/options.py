@@ -1,13 +1,12 @@
 """Options that several commands share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
-from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.pipeline.presets import load_settings, parse_assignment
+from dwmgipt_cli.pipeline.presets import Choice, choose, parse_assignment
 from dwmgipt_cli.pipeline.settings import Settings
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -25,7 +24,10 @@ def settings_options(command: F) -> F:
             "--preset", metavar="NAME", help="A preset that `dwmgipt presets` lists. [default: default]"
         ),
         click.option(
-            "--config", type=click.Path(path_type=Path), metavar="FILE", help="A YAML file of settings."
+            "--config",
+            type=click.Path(path_type=Path),
+            metavar="FILE",
+            help="A YAML file that changes the preset.",
         ),
         click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Change one setting."),
     ]
@@ -34,17 +36,21 @@ def settings_options(command: F) -> F:
     return command
 
 
-def chosen_settings(
+def chosen(
     preset: str | None,
     config: Path | None,
     assignments: Sequence[str],
-    flags: dict[str, object] | None = None,
-) -> Settings:
-    """The settings that the options ask for. `flags` holds other options by dotted key; None is not given."""
-    if preset and config:
-        raise UsageError(
-            "--preset and --config exclude each other. Start the file from `dwmgipt presets NAME`."
-        )
+    flags: Mapping[str, object] | None = None,
+) -> Choice:
+    """What the options ask for. `flags` holds other options by dotted key; None is not given."""
     overrides = dict(parse_assignment(text) for text in assignments)
     overrides |= {key: value for key, value in (flags or {}).items() if value is not None}
-    return load_settings(preset or "default", config, overrides)
+    return choose(preset or "default", config, overrides)
+
+
+def chosen_settings(preset: str | None, config: Path | None, assignments: Sequence[str]) -> Settings:
+    """The settings that the options ask for, with a warning for each one that can have no effect."""
+    choice = chosen(preset, config, assignments)
+    for text in choice.idle_warnings():
+        click.echo(f"warning: {text}", err=True)
+    return choice.settings()

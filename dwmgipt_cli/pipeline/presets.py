@@ -3,63 +3,44 @@
 import difflib
 import functools
 import itertools
-import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from dwmgipt_cli import schema
+from dwmgipt_cli.detectors.registry import detector_for
+from dwmgipt_cli.detectors.settings import DetectorSettings
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.pipeline.settings import Settings
+from dwmgipt_cli.pipeline.yaml_text import parse_yaml
 from dwmgipt_cli.text import read_text
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries configs/ inside the package; a checkout has it beside the package.
 PRESET_FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 
+CLASSIC = "classic"
+# A file with a key in each of these is a whole record of settings, such as an output folder's config.yaml.
+_SECTIONS_OF_A_WHOLE_FILE = {
+    "method",
+    "prior",
+    "salience",
+    "solver",
+    "steering",
+    "tiles",
+    "baselines",
+    "track",
+}
+_TUNED_HEADING = "# Fitted by `dwmgipt tune`"
 
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, which PyYAML would let the last one win, and reads 050 as fifty."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if str(key.value) in seen:
-                raise yaml.MarkedYAMLError(
-                    problem=f"'{key.value}' is given twice", problem_mark=key.start_mark
-                )
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
-
-    def construct_whole_number(self, node: yaml.ScalarNode) -> int | str:
-        return int(node.value) if re.fullmatch(r"[-+]?\d+(_\d+)*", node.value) else node.value
-
-
-_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_whole_number)
+Values = dict[str, object]
 
 
-def _plain_spacing(text: str) -> str:
-    """PyYAML refuses tabs and no-break spaces. Only a tab that indents a key is in doubt, and stays."""
-    text = re.sub(r"(?m)(?:^|(?<=:))[ \xa0]+", lambda spaces: " " * len(spaces[0]), text)
-    return re.sub(r"(?<=\S)[ \t]*\t|[ \t\xa0]+(?=#|\r|\n|$)", " ", text)
-
-
-def _parse(text: str, source: str) -> Any:
-    try:
-        return yaml.load(_plain_spacing(text), _Loader)
-    except (yaml.YAMLError, ValueError) as error:
-        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None)
-        where = f"line {mark.line + 1}: " if mark else ""
-        cause = problem or str(error).partition("\n")[0]
-        raise UsageError(
-            f"{source}: {where}{cause}. Write each setting once, as 'key: value', indented with spaces."
-        ) from None
-
-
-def _read_values(path: Path) -> dict[str, object]:
-    tree = _parse(read_text(path), str(path))
+def _read_values(path: Path) -> Values:
+    tree = parse_yaml(read_text(path), str(path))
     if tree is None:
         return {}
     if not isinstance(tree, dict):
@@ -83,14 +64,28 @@ def preset_description(name: str) -> str:
 
 
 @functools.cache
-def _preset_values(name: str) -> dict[str, object]:
+def _preset_values(name: str, *, classic: bool = False) -> Values:
     names = preset_names()
     if name not in names:
         hint = "".join(f" Did you mean '{near}'?" for near in difflib.get_close_matches(name, names, 1))
         raise UsageError(
             f"there is no preset '{name}'.{hint} Choose from {', '.join(names)}; a file goes with --config."
         )
-    return _read_values(PRESET_FOLDER / f"{name}.yaml")
+    frozen = PRESET_FOLDER / CLASSIC / f"{name}.yaml"
+    if classic and name == "default":
+        return {}
+    return _read_values(frozen if classic and frozen.exists() else PRESET_FOLDER / f"{name}.yaml")
+
+
+def _base(preset: str, *, classic: bool) -> Values:
+    """A preset's values. Every detector but the default starts from `classic`, which never changes."""
+    first, second = ("default", CLASSIC) if classic else (CLASSIC, "default")
+    return _preset_values(first) | _preset_values(second) | _preset_values(preset, classic=classic)
+
+
+def _values_before() -> Values:
+    """For each setting that changed a default, the value that undoes the change."""
+    return {name: key.before for name, key in schema.keys_of(Settings).items() if key.has_before}
 
 
 def parse_assignment(text: str, option: str = "--set") -> tuple[str, Any]:
@@ -103,27 +98,144 @@ def parse_assignment(text: str, option: str = "--set") -> tuple[str, Any]:
         return name, value
     if key and key.is_list and not value.startswith("["):
         value = f"[{value}]"
-    return name, _parse(value, f"{option} {name}")
+    return name, parse_yaml(value, f"{option} {name}")
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What a user asked for: a preset, and the checked values that a file and overrides name."""
+
+    preset: str
+    named: Values
+    is_whole: bool = False
+    source: str = "settings"
+
+    def settings(self) -> Settings:
+        before = _values_before() if self.is_whole else {}
+        if self.named.get("track.moving_only"):  # no older run had it, and it needs the newer tracker
+            before = {key: value for key, value in before.items() if not key.startswith("track.")}
+        return self._built(_base(self.preset, classic=self._is_classic()) | before)
+
+    def as_first_released(self) -> Settings:
+        """What the same words meant before any default changed."""
+        return self._built(_base(self.preset, classic=True) | _values_before())
+
+    def idle_warnings(self, flags: Mapping[str, str] | None = None) -> list[str]:
+        """A sentence for each key that was changed and can have no effect. `flags` gives a key's option."""
+        settings, usual, flags = self.settings(), self._usual(classic=self._is_classic()), flags or {}
+        changed = [key for key, value in self.named.items() if value != usual[key] or key in flags]
+        return [
+            f"{flags.get(key, repr(key))} has no effect {why}."
+            for key in changed
+            if (why := _why_idle(key, settings))
+        ]
+
+    def _usual(self, *, classic: bool) -> Values:
+        return schema.flatten(schema.build(Settings, _base(self.preset, classic=classic)))
+
+    def _built(self, base: Values) -> Settings:
+        try:
+            return schema.build(Settings, base | self.named)
+        except UsageError as error:
+            raise UsageError(f"{self.source}: {error}") from None
+
+    def _is_classic(self) -> bool:
+        values = _base(self.preset, classic=False) | self.named
+        if any(values[key] != _base("default", classic=False)[key] for key in ("method", "prior")):
+            return True
+        own = [key for key in self.named if key in _keys_of_classic_alone()]
+        if "prior" not in self.named:
+            return bool(own)
+        usual = self._usual(classic=False)
+        if changed := [key for key in own if self.named[key] != usual[key]]:
+            raise UsageError(
+                f"{self.source}: '{changed[0]}' belongs to the classic detector, but 'prior' is "
+                f"{values['prior']}. Remove one of the two, or start from `dwmgipt presets {CLASSIC}`."
+            )
+        return False
+
+
+@functools.cache
+def _keys_of_classic_alone() -> frozenset[str]:
+    classic, default = (
+        detector_for(schema.build(Settings, _base("default", classic=is_classic)))
+        for is_classic in (True, False)
+    )
+    return frozenset(
+        key for key in schema.keys_of(DetectorSettings) if classic.reads(key) and not default.reads(key)
+    )
+
+
+def _why_idle(key: str, settings: Settings) -> str:
+    if key.startswith("track.") and not key.startswith(("track.enabled", "track.video.")):
+        return "" if settings.track.enabled else "without --track"
+    detector = detector_for(settings)
+    # The tracker parts confident from weak, and solves in windows around what moves.
+    used_in_time = settings.track.enabled and key.startswith(("min_confidence", "guide."))
+    if key not in schema.keys_of(DetectorSettings) or detector.reads(key) or used_in_time:
+        return ""
+    name = f"the {settings.prior} prior" if settings.method == "dwmgipt" else settings.method
+    if key == "min_confidence":
+        return f"with {name}, whose threshold is set under '{detector.threshold_section}'"
+    return f"with {name}"
+
+
+def choose(
+    preset: str = "default", config: Path | None = None, overrides: Mapping[str, object] | None = None
+) -> Choice:
+    """`preset`, changed in turn by the `config` file and by `overrides` (by dotted key)."""
+    named = {} if config is None else _read_values(config)
+    is_whole = {key.partition(".")[0] for key in named} >= _SECTIONS_OF_A_WHOLE_FILE
+    if config is not None and "prior" not in named and read_text(config).startswith(_TUNED_HEADING):
+        # `tune` named no prior while there was one to fit, and even a lone threshold belongs to that one.
+        named["prior"] = _base(preset, classic=True)["prior"]
+    named |= schema.check(Settings, overrides or {}, "override")
+    if named.get("track.moving_only"):
+        named["track.enabled"] = True
+    return Choice(preset, named, is_whole, str(config or "settings"))
 
 
 def load_settings(
     preset: str = "default", config: Path | None = None, overrides: Mapping[str, object] | None = None
 ) -> Settings:
-    """The default preset, changed in turn by `preset`, the `config` file and `overrides` (by dotted key)."""
-    values = _preset_values("default") | _preset_values(preset)
-    if config is not None:
-        values |= _read_values(config)
-    values |= schema.check(Settings, overrides or {}, "override")
-    try:
-        return schema.build(Settings, values)
-    except UsageError as error:
-        raise UsageError(f"{config or 'settings'}: {error}") from None
+    """The settings that `choose` asks for."""
+    return choose(preset, config, overrides).settings()
+
+
+def stored_settings(values: Mapping[str, object]) -> Settings:
+    """The settings that a record holds by dotted key. Any that it has never heard of change nothing."""
+    return Choice(CLASSIC, schema.check(Settings, values, "the record")).as_first_released()
+
+
+def describe(settings: Settings, preset: str | None = None) -> tuple[str, Values]:
+    """A preset's name, and the values that differ from it. With no `preset`, the nearest one."""
+    own = schema.flatten(settings)
+    detector = {key: own[key] for key in ("method", "prior")}
+    before = _values_before()
+
+    def differences(name: str) -> Values:
+        usual = Choice(name, {})._usual(classic=Choice(name, detector)._is_classic())
+        # The prior shows even where it alone tells an older preset from today's of the same name.
+        usual["prior"] = _base(name, classic=False)["prior"]
+        return {key: value for key, value in own.items() if value not in (usual[key], before.get(key))}
+
+    names = preset_names()
+    if preset in names and (preset != "default" or "prior" not in differences(preset)):
+        names = [str(preset)]
+    return min(((name, differences(name)) for name in names), key=lambda pair: len(pair[1]))
 
 
 def to_yaml(settings: Settings, *, only_changes: bool = False) -> str:
     """The settings as commented YAML that `load_settings` reads back; or just those unlike the default's."""
     keys = schema.keys_of(Settings)
-    unchanged = schema.flatten(load_settings()) if only_changes else {}
+    unchanged = {}
+    if only_changes:
+        unchanged = schema.flatten(
+            load_settings(overrides={"method": settings.method, "prior": settings.prior})
+        )
+        # Fitted values belong to one detector, whichever is the default when they are read.
+        del unchanged["prior"]
+        unchanged["method"] = "dwmgipt"
     lines: list[str] = []
     previous: list[str] = []
     for name, value in schema.flatten(settings).items():

@@ -131,8 +131,14 @@ def test_a_wrong_file_is_refused_before_any_work(refusal, config, words):
     ],
 )
 def test_set_changes_one_key(used, assignment, value):
-    expected = schema.flatten(load_settings()) | {assignment.partition("=")[0].strip(): value}
-    assert schema.flatten(used("--set", assignment)) == expected
+    expected = schema.flatten(load_settings("classic")) | {assignment.partition("=")[0].strip(): value}
+    assert schema.flatten(used("--preset", "classic", "--set", assignment)) == expected
+
+
+def test_a_file_changes_the_preset_that_it_is_given_with(used):
+    assert used("--preset", "strict", config="input.polarity: dark") == load_settings(
+        "strict", overrides={"input.polarity": "dark"}
+    )
 
 
 def test_set_wins_over_the_file_and_the_last_set_wins(used):
@@ -151,7 +157,6 @@ def test_set_wins_over_the_file_and_the_last_set_wins(used):
         (["--preset", "papr"], "Did you mean 'paper'"),
         (["--config", "absent.yaml"], "absent.yaml: cannot be read"),
         (["--config", "."], "cannot be read"),
-        (["--preset", "paper", "--config", "mine.yaml"], "exclude each other"),
     ],
 )
 def test_wrong_options_are_refused_before_any_work(refusal, options, words):
