@@ -124,9 +124,13 @@ def _fields(section: Any) -> list[tuple[dataclasses.Field[Any], Any]]:
     return [(field, field.type) for field in dataclasses.fields(section)]
 
 
-@functools.cache
 def keys_of(section: Any) -> Mapping[str, Key]:
     """Every setting under a section's class, by dotted key, in the order declared."""
+    return _keys_of(section)
+
+
+@functools.cache
+def _keys_of(section: Any) -> dict[str, Key]:
     keys: dict[str, Key] = {}
     for field, kind in _fields(section):
         if dataclasses.is_dataclass(kind):

@@ -16,8 +16,8 @@ from dwmgipt_cli.pipeline.result import Result
 from dwmgipt_cli.pipeline.selection import Box, parse_roi, region_of
 from dwmgipt_cli.pipeline.settings import Settings
 
-# Adds to what the detector found in a frame of grey levels.
-Addition = Callable[[Maps, Array], Maps]
+# Adds to what the detector found in a frame of grey levels, given the size of one in the input's units.
+Addition = Callable[[Maps, Array, float], Maps]
 
 
 def detect_frame(
@@ -45,7 +45,7 @@ def detect_frame(
     if box:
         maps = _in_whole_frame(maps, grey, seen)
     if addition:
-        maps = addition(maps, grey)
+        maps = addition(maps, grey, levels.unit)
     maps = _with_wanted_blobs(maps, box, settings)
 
     assert maps.score is not None
