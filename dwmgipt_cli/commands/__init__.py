@@ -1,7 +1,11 @@
 """The command line. A command is `command` in the module of its name, imported only when it runs."""
 
 import importlib
+import io
 import os
+import re
+import sys
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -27,7 +31,20 @@ class Refusal(click.ClickException):
     exit_code = 2
 
 
+def _with_home(argument: str) -> str:
+    return os.path.expanduser(argument) if re.match(r"~($|[/\\])", argument) else argument  # noqa: PTH111
+
+
 class LazyGroup(click.Group):
+    def main(self, args: Sequence[str] | None = None, *others: Any, **options: Any) -> Any:
+        # Left to find the arguments itself, Click expands patterns on Windows, even in quotes.
+        if args is None:
+            args = list(map(_with_home, sys.argv[1:])) if sys.platform == "win32" else sys.argv[1:]
+        # Redirected output may be in a code page that lacks the letters of a name.
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        return super().main(args, *others, **options)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -37,7 +54,21 @@ class LazyGroup(click.Group):
         # Frames run in parallel, not the small products inside one; BLAS reads this as it loads.
         for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
             os.environ.setdefault(variable, "1")
-        return importlib.import_module(f"{__name__}.{cmd_name}").command
+        command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        if ctx.resilient_parsing:  # the shell is asking what could come next
+            from dwmgipt_cli.commands.completion import add_completions
+
+            add_completions(command)
+        return command
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[Any]:
+        from click.shell_completion import CompletionItem
+
+        # Click's own would import every command for its line of help.
+        names = [
+            CompletionItem(name, help=COMMANDS[name]) for name in COMMANDS if name.startswith(incomplete)
+        ]
+        return names + click.Command.shell_complete(self, ctx, incomplete)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

@@ -1,7 +1,8 @@
 """An ordered, lazy map over worker processes.
 
-The standard library's pools are not used: one hangs and the other loses all its work in hand when a
-worker is killed, and neither can say which item killed it.
+It is our own because a night's run must outlive a killed worker. Then multiprocessing's pool hangs;
+concurrent.futures and loky fail every item in hand, and cannot say which was to blame; and Pebble, whose
+workers share one pipe, stalls if the victim was using it. Here each worker has a pipe of its own.
 """
 
 import contextlib
@@ -24,6 +25,10 @@ from dwmgipt_cli.runs.machine import available_cores, prepare_process
 T = TypeVar("T")
 R = TypeVar("R")
 
+# A fork starts at once, with everything imported; elsewhere it is unsafe or absent.
+START_METHOD = "fork" if sys.platform == "linux" else "spawn"
+# Windows waits on about this many pipes at most.
+MOST_WINDOWS_WORKERS = 60
 ATTEMPTS = 3
 # How far the workers may run ahead of the oldest unfinished item, in items a worker.
 LEAD = 8
@@ -42,12 +47,14 @@ def parallel_map(
     """Yield `function(item)` for each item in order, holding only a few items at a time.
 
     `jobs` is one a core if None. One job or one item runs in this process. `function` goes to each
-    worker once, so bind large constants with `functools.partial`. What it raises is raised here.
+    worker once and must pickle, so bind constants with `functools.partial`. What it raises is raised here.
     An item whose worker dies is tried again; if it keeps killing them, its result is `on_death(item)`,
     or without that a FrameError is raised. Closing the generator ends the workers.
     """
     prepare_process()
     jobs = jobs or available_cores()
+    if sys.platform == "win32":
+        jobs = min(jobs, MOST_WINDOWS_WORKERS)
     items = iter(items)
     opening = list(itertools.islice(items, 2 if jobs > 1 else 0))
     items = itertools.chain(opening, items)
@@ -103,8 +110,8 @@ class _Pool:
                 pipe.send(call.item)
 
     def _collect(self) -> None:
-        for pipe in wait(list(self.busy)):
-            assert isinstance(pipe, Connection)
+        ready = wait(list(self.busy))
+        for pipe in [pipe for pipe in self.busy if pipe in ready]:
             call = self.busy.pop(pipe)
             try:
                 call.result, call.error = pipe.recv()
@@ -119,10 +126,9 @@ class _Pool:
             call.done, call.item = True, None
 
     def _start(self) -> Connection:
-        # A fork starts at once, with everything imported; elsewhere it is unsafe or absent.
-        context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        context: Any = multiprocessing.get_context(START_METHOD)
         ours, theirs = context.Pipe()
-        process = context.Process(target=_serve, args=(self.function, theirs), daemon=True)
+        process = context.Process(target=_serve, args=(self.function, theirs, START_METHOD), daemon=True)
         # Held back until the worker has its own handlers and is known here.
         _mask_signals(blocked=True)
         try:
@@ -158,13 +164,13 @@ def _exit_with_parent() -> None:
     os._exit(1)
 
 
-def _serve(function: Callable[[Any], Any], pipe: Connection) -> None:
+def _serve(function: Callable[[Any], Any], pipe: Connection, start_method: str) -> None:
     # Ctrl-C reaches the whole process group; the parent decides what happens.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     _mask_signals(blocked=False)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    if sys.platform != "linux":
+    if start_method != "fork":
         prepare_process()
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
