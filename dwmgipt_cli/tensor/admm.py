@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
@@ -45,6 +46,8 @@ class Iteration:
 
 @dataclass(frozen=True)
 class Solution:
+    """B, T and Y, each (count, entries) in the data's unit. `converged`: the residual reached ζ."""
+
     background: Array
     target: Array
     sparse: Array
@@ -52,11 +55,23 @@ class Solution:
     converged: bool
 
 
-def _plus(base: Array, factor: Array | float, term: Array, out: Array | None = None) -> Array:
-    """base + factor · term, where `factor` may differ by row. If it does not, one pass is enough."""
-    if np.size(factor) == 1:
-        return cv2.scaleAdd(term, np.asarray(factor).item(), base, out)
-    return np.add(base, factor * term, out=out)
+@dataclass(slots=True)
+class _Times:
+    """factor · term, left undone until it is added to an array or taken from one, which needs one pass.
+
+    `term` is (count, entries), and `factor` a number or (count, 1).
+    """
+
+    factor: Array | float
+    term: Array
+
+    def __array_ufunc__(
+        self, operation: np.ufunc, _: str, base: Array, *__: Any, out: Any = (None,)
+    ) -> Array:
+        factor = {"add": self.factor, "subtract": -self.factor}[operation.__name__]
+        if np.size(factor) == 1:
+            return cv2.scaleAdd(self.term, np.asarray(factor).item(), base, out[0])
+        return np.add(base, factor * self.term, out=out[0])
 
 
 def solve(
@@ -64,10 +79,12 @@ def solve(
 ) -> Solution:
     """Minimise Σ αᵢ‖B₍ᵢ₎‖_* + λ‖W ⊙ T‖₁ subject to D = B + T (Eq. 21), for each row of `data`.
 
-    A row is one flat tensor D, whose unfolding i has `widths[i]` columns. `prior` is Wp, and
-    `start` is a first guess at T. Names follow the paper.
+    The arrays are (count, entries): a row is one flat tensor, whose unfolding i has `widths[i]` columns.
+    `data` is D, in a unit that puts it near 1; `start` is a first guess at T, in the same; `prior` is Wp,
+    which has no unit. Names follow the paper.
     """
     count, size = data.shape
+    f, rho = settings.penalty_ratio, settings.penalty_growth
     D = data
     T = np.zeros_like(D) if start is None else start
     B, Y = D - T, T
@@ -75,38 +92,35 @@ def solve(
     J = np.full_like(D, settings.multiplier_start)
     C = np.full((len(widths), count, size), settings.multiplier_start, D.dtype)
     alpha = np.full((count, len(widths)), 1 / len(widths), D.dtype)
-    nuclear_norms, scratch = np.empty_like(alpha), np.empty_like(D)
+    nuclear_norms = np.empty_like(alpha)
     z1, z2 = settings.sparse_penalty, settings.data_penalty
-    prior_cost = settings.sparsity / math.sqrt(size) / prior
-    lambda_W = prior_cost
+    lambda_W = prior_cost = settings.sparsity / math.sqrt(size) / prior
     energy = max(float(np.vdot(D, D)), 1e-30)
     history: list[Iteration] = []
-    converged = settings.tolerance == 0
 
     for _ in range(settings.max_iterations):
-        betas = settings.penalty_ratio * np.maximum(alpha, settings.weight_floor).T[:, :, None]
+        betas = f * np.maximum(alpha, settings.weight_floor).T[:, :, None]
         beta = betas.sum(axis=0)
 
         for i, width in enumerate(widths):
-            unfolding = _plus(B, -1 / betas[i], C[i], out=scratch).reshape(count, -1, width)
-            X, nuclear_norms[:, i] = shrink_singular_values(unfolding, 1 / settings.penalty_ratio)  # Eq. 25
-            _plus(C[i], betas[i], X.reshape(count, size), out=C[i])  # Eq. 32, first half
-        Y = soft(_plus(T, -1 / z1, J), lambda_W / z1, one_sided=settings.one_sided)  # Eq. 27
-        pull = _plus(M, z2, D)
-        G = pull + C.sum(axis=0)  # Eq. 29
-        H = pull + _plus(J, z1, Y)
+            unfolding = (B - _Times(1 / betas[i], C[i])).reshape(count, -1, width)
+            X, nuclear_norms[:, i] = shrink_singular_values(unfolding, 1 / f)  # Eq. 25
+            C[i] += _Times(betas[i], X.reshape(count, size))  # Eq. 32's first term, so that no Xᵢ is kept
+        Y = soft(T - _Times(1 / z1, J), lambda_W / z1, one_sided=settings.one_sided)  # Eq. 27
 
+        pull = M + _Times(z2, D)
+        G = pull + C.sum(axis=0)  # Eq. 29; each Cᵢ holds βᵢXᵢ + Cᵢ by now
+        H = pull + (J + _Times(z1, Y))
         d = -(beta * (z1 + z2) + z1 * z2)  # z₂² − (β + z₂)(z₁ + z₂), without the cancellation
-        B = _plus((z2 / d) * H, -(z1 + z2) / d, G)  # Eq. 30
-        T = _plus((z2 / d) * G, -(beta + z2) / d, H)  # Eq. 31
+        B = z2 / d * H - _Times((z1 + z2) / d, G)  # Eq. 30
+        T = z2 / d * G - _Times((beta + z2) / d, H)  # Eq. 31
 
         gap = D - B - T
         for i in range(len(widths)):
-            _plus(C[i], -betas[i], B, out=C[i])  # Eq. 32, second half
-        _plus(J, z1, Y - T, out=J)  # Eq. 33
-        _plus(M, z2, gap, out=M)  # Eq. 34
-        z1 = min(z1 * settings.penalty_growth, PENALTY_LIMIT)  # Eq. 35
-        z2 = min(z2 * settings.penalty_growth, PENALTY_LIMIT)  # Eq. 36
+            C[i] -= _Times(betas[i], B)  # Eq. 32's second term
+        J += _Times(z1, Y - T)  # Eq. 33
+        M += _Times(z2, gap)  # Eq. 34
+        z1, z2 = min(rho * z1, PENALTY_LIMIT), min(rho * z2, PENALTY_LIMIT)  # Eq. 35, 36
 
         objective = float(np.vdot(alpha, nuclear_norms) + np.vdot(lambda_W, np.abs(Y))) / count
         if settings.auto_weights:
@@ -117,6 +131,5 @@ def solve(
         residual = float(np.vdot(gap, gap)) / energy
         history.append(Iteration(objective, residual, tuple(alpha.mean(axis=0).tolist())))
         if settings.tolerance and residual <= settings.tolerance:
-            converged = True
-            break
-    return Solution(B, T, Y, history, converged)
+            return Solution(B, T, Y, history, converged=True)
+    return Solution(B, T, Y, history, converged=False)

@@ -1,4 +1,10 @@
-"""The proximal steps: soft thresholding of entries, and of singular values."""
+"""The proximal steps: soft thresholding of entries, and of singular values.
+
+No SVD is taken. The smaller Gram matrix has the same singular vectors on its side and costs far less to
+decompose, above all when only the vectors that survive are formed.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 import scipy
@@ -6,50 +12,95 @@ import scipy
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.tensor.eigen import leading_eigenpairs
 
+# From singular values of shape (matrices, kept), ascending and padded in front with zeros, to new ones ≥ 0.
+Rule = Callable[[Array], Array]
+
 # From this many entries on, a matrix is worth handling on its own.
 LARGE = 20_000
 # BLAS's symmetric product is slower than its general one below this width.
 NARROW = 8
+# The Gram matrix squares the values' range, so single precision blurs those below this share of the norm.
+SINGLE_REACH = 1e-3
 
 
-def soft(values: Array, threshold: Array, *, one_sided: bool = False) -> Array:
+def soft(values: Array, threshold: Array | float, *, one_sided: bool = False) -> Array:
     """Move each entry towards 0 by `threshold`; `one_sided` also zeroes the negative ones."""
     if one_sided:
         return np.maximum(values - threshold, 0)
     return values - np.minimum(np.maximum(values, -threshold), threshold)
 
 
-def shrink_singular_values(matrices: Array, threshold: float) -> tuple[Array, Array]:
-    """Lower each singular value of a stack of matrices by `threshold`, stopping at 0.
+def lowered_by(amount: float) -> Rule:
+    """The nuclear norm's rule: lower each value, stopping at 0."""
+    return lambda singular: np.maximum(singular - amount, 0)
 
-    Returns the shrunk matrices and their nuclear norms. The smaller Gram matrix has the same
-    singular vectors on its side, and costs far less to decompose than the matrix itself.
+
+def map_singular_values(
+    matrices: Array, rule: Rule, *, floor: float, least: int = 0, expected: int | None = 0
+) -> tuple[Array, Array]:
+    """Apply `rule` to real or complex (count, rows, columns) matrices; return them and their new values.
+
+    The rule sees the values above `floor`, and always the `least` largest. The rest become 0.
+    `expected` is a guess at how many that is, for speed. None says that most survive and that none is tiny:
+    they are then found in the matrices' own precision, and the rule must itself zero those up to `floor`.
     """
-    if len(matrices) == 1 and matrices.size >= LARGE:
-        shrunk, nuclear_norm = _shrink_large(matrices[0], threshold)
-        return shrunk[None], nuclear_norm[None]
     tall = matrices.shape[1] >= matrices.shape[2]
-    squares, vectors = np.linalg.eigh(matrices.mT @ matrices if tall else matrices @ matrices.mT)
-    singular = np.sqrt(np.maximum(squares, threshold**2))
-    lowered = np.maximum(singular - threshold, 0)
-    projector = (vectors * (lowered / singular)[:, None, :]) @ vectors.mT
-    return matrices @ projector if tall else projector @ matrices, lowered.sum(axis=1)
-
-
-def _shrink_large(matrix: Array, threshold: float) -> tuple[Array, Array]:
-    """The same for one matrix, in its own precision and with only the singular vectors that survive."""
-    tall = matrix.shape[0] >= matrix.shape[1]
-    if min(matrix.shape) < NARROW:
-        gram = scipy.linalg.get_blas_funcs("gemm", [matrix])(
-            1, matrix.T, matrix.T, trans_a=not tall, trans_b=tall
-        )
+    alone = len(matrices) == 1 and matrices.size >= LARGE
+    if expected is None and not alone:
+        squares, vectors = np.linalg.eigh(_gram(matrices, tall))
+        squares = np.maximum(squares, floor**2)
     else:
-        gram = (matrix.T @ matrix if tall else matrix @ matrix.T).T
-    squares, vectors = leading_eigenpairs(gram, threshold**2)
+        squares, vectors = _leading_pairs(matrices, tall, floor, least, expected)
     singular = np.sqrt(squares)
-    lowered = np.maximum(singular - threshold, 0)
-    basis = vectors * np.sqrt(lowered / singular)
-    if 2 * len(singular) < len(gram):
-        return (matrix @ basis) @ basis.T if tall else basis @ (basis.T @ matrix), lowered.sum()
-    projector = basis @ basis.T
-    return matrix @ projector if tall else projector @ matrix, lowered.sum()
+    mapped = rule(singular)
+    gains = (mapped / np.maximum(singular, 1e-30))[:, None]
+    # With equal factors, BLAS does half of the projector's work.
+    left, right = (vectors * np.sqrt(gains),) * 2 if alone else (vectors * gains, vectors)
+    right = right.conj().mT
+    if 2 * left.shape[2] < left.shape[1]:
+        return (matrices @ left) @ right if tall else left @ (right @ matrices), mapped
+    return matrices @ (left @ right) if tall else (left @ right) @ matrices, mapped
+
+
+def shrink_singular_values(matrices: Array, threshold: float) -> tuple[Array, Array]:
+    """Eq. 25 for (count, rows, columns) matrices. Returns them shrunk, and their (count,) nuclear norms."""
+    shrunk, values = map_singular_values(matrices, lowered_by(threshold), floor=threshold, expected=None)
+    return shrunk, values.sum(axis=1)
+
+
+def map_fourier_slices(tensor: Array, axis: int, rule: Rule, *, floor: float, least: int = 0) -> Array:
+    """`map_singular_values` on the slices of a real 3-way array's Fourier transform along `axis`."""
+    # The other half of the slices are these ones' conjugates.
+    slices = np.ascontiguousarray(scipy.fft.rfft(np.moveaxis(tensor, axis, 0), axis=0))
+    mapped, _ = map_singular_values(slices, rule, floor=floor, least=least)
+    return np.moveaxis(scipy.fft.irfft(mapped, tensor.shape[axis], axis=0, overwrite_x=True), 0, axis)
+
+
+def _gram(matrices: Array, tall: bool) -> Array:
+    """AᴴA for tall matrices and AAᴴ for wide ones, with the same leading axes."""
+    if matrices.ndim == 2 and min(matrices.shape) < NARROW and matrices.dtype.kind == "f":
+        product = scipy.linalg.get_blas_funcs("gemm", [matrices])
+        return product(1, matrices.T, matrices.T, trans_a=not tall, trans_b=tall).T
+    return matrices.conj().mT @ matrices if tall else matrices @ matrices.conj().mT
+
+
+def _leading_pairs(
+    matrices: Array, tall: bool, floor: float, least: int, expected: int | None
+) -> tuple[Array, Array]:
+    """Squared singular values (count, kept) and vectors (count, shorter side, kept), padded in front."""
+    if expected is None:
+        squares, vectors = leading_eigenpairs(_gram(matrices[0], tall).T.conj(), floor**2, least)
+        return squares[None], vectors[None]
+    blurred = floor < SINGLE_REACH * np.sqrt(np.vecdot(matrices, matrices).real.sum(axis=1))
+    double, pairs = np.promote_types(matrices.dtype, np.float64), []
+    for matrix, needs_double in zip(matrices, blurred, strict=True):
+        gram = _gram(matrix.astype(double, copy=False) if needs_double else matrix, tall)
+        pairs.append(leading_eigenpairs(gram, floor**2, least, expected))
+        # Neighbouring slices have about the same rank.
+        expected = len(pairs[-1][0])
+    kept = max(len(values) for values, _ in pairs)
+    squares = np.zeros((len(matrices), kept), matrices.real.dtype)
+    vectors = np.zeros((len(matrices), min(matrices.shape[1:]), kept), matrices.dtype)
+    for index, (values, basis) in enumerate(pairs):
+        squares[index, kept - len(values) :], vectors[index, :, kept - len(values) :] = values, basis
+    return np.maximum(squares, 0), vectors

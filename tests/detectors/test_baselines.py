@@ -10,10 +10,10 @@ from scipy import ndimage
 
 from dwmgipt_cli import detect
 from dwmgipt_cli.detectors.baselines import BASELINES, BaselineSettings
-from dwmgipt_cli.detectors.baselines.singular import map_singular_values
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.schema import keys_of
 from dwmgipt_cli.scoring.matching import Counts, count_frame
+from dwmgipt_cli.tensor.shrinkage import map_singular_values
 
 every_method = pytest.mark.parametrize("method", BASELINES)
 

@@ -1,4 +1,4 @@
-"""Classical detectors to compare with. Each takes a float32 frame in grey levels 0–255."""
+"""Classical detectors to compare with. Each takes a float32 (rows, columns) frame in grey levels 0–255."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

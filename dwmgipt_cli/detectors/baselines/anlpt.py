@@ -1,18 +1,17 @@
 """Self-adaptive, non-local patch tensor: Zhang, Ding, Gao and Xie, Remote Sensing 15(4), 2023."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.baselines import common
-from dwmgipt_cli.detectors.baselines.patching import Patches
-from dwmgipt_cli.detectors.baselines.singular import map_singular_values
 from dwmgipt_cli.detectors.protocol import Maps
 from dwmgipt_cli.schema import setting
-from dwmgipt_cli.tensor.shrinkage import soft
+from dwmgipt_cli.tensor.patches import PatchGrid
+from dwmgipt_cli.tensor.shrinkage import lowered_by, map_singular_values, soft
 
 RING_DIRECTIONS = 28
 
@@ -38,15 +37,16 @@ class AnlptSettings(common.BaselineThreshold):
 
 def anlpt(grey: Array, settings: AnlptSettings) -> Maps:
     """Group each patch with nearby ones of like entropy, and split each group into low-rank and sparse."""
-    grid = Patches.grid(grey.shape, settings.patch, settings.step)
+    grid = common.patch_grid(grey.shape, settings.patch, settings.step, copies=settings.channels)
     levels = _levels(grey)
     groups = np.array([_group(origin, levels, grid, settings) for origin in grid.origins])
-    patches = replace(grid, origins=groups.swapaxes(0, 1).reshape(-1, 2))
+    patches = grid.moved_to(groups.swapaxes(0, 1).reshape(-1, 2))
     data = patches.cut(grey).reshape(settings.channels, -1, *grid.size)
-    background, target, iterations = _solve(data, settings)
+    *parts, iterations, converged = _solve(data, settings)
+    background, target = (patches.median(part.reshape(-1, *grid.size)) for part in parts)
     inner = np.zeros_like(grey)
-    inner[1:-1, 1:-1] = np.maximum(patches.median(target), 0)[1:-1, 1:-1]
-    return Maps(inner, patches.median(background), iterations=iterations)
+    inner[1:-1, 1:-1] = np.maximum(target, 0)[1:-1, 1:-1]
+    return Maps(inner, background, iterations=iterations, converged=converged)
 
 
 def _levels(values: Array) -> Array:
@@ -54,14 +54,14 @@ def _levels(values: Array) -> Array:
 
 
 def _entropies(levels: Array) -> Array:
-    """The entropy in bits of each patch in a stack of 8-bit ones."""
+    """The entropy in bits of each patch in an 8-bit stack, (patches, height, width)."""
     flat = levels.reshape(len(levels), -1)
     counts = np.bincount((flat + 256 * np.arange(len(flat))[:, None]).ravel(), minlength=256 * len(flat))
     return scipy.special.entr(counts.reshape(-1, 256) / flat.shape[1]).sum(axis=1) / math.log(2)
 
 
-def _group(origin: Array, levels: Array, grid: Patches, settings: AnlptSettings) -> Array:
-    """The origins of a patch and its companions; the patch itself stands in for any that do not fit.
+def _group(origin: Array, levels: Array, grid: PatchGrid, settings: AnlptSettings) -> Array:
+    """The (channels, 2) origins of a patch and its companions; it stands in for any that do not fit.
 
     Each companion is the candidate nearest in entropy to the member on whose ring it lies, among
     those that are at least a radius from every other member.
@@ -77,7 +77,7 @@ def _group(origin: Array, levels: Array, grid: Patches, settings: AnlptSettings)
         around = members[-1] + ring
         inside = ((around >= 0) & (around + grid.size <= levels.shape)).all(axis=1)
         around = around[inside & clear_of(members[:-1], around)]
-        entropies = _entropies(replace(grid, origins=np.vstack([members[-1], around])).cut(levels))
+        entropies = _entropies(grid.moved_to(np.vstack([members[-1], around])).cut(levels))
         kept = clear_of(members[-1:], candidates)
         candidates = np.vstack([candidates[kept], around])
         gaps = np.concatenate([gaps[kept], np.abs(entropies[1:] - entropies[0])])
@@ -87,8 +87,8 @@ def _group(origin: Array, levels: Array, grid: Patches, settings: AnlptSettings)
     return members
 
 
-def _solve(data: Array, settings: AnlptSettings) -> tuple[Array, Array, int]:
-    """ADMM on D = B + T for all groups at once; the axes are channel, group, row and column."""
+def _solve(data: Array, settings: AnlptSettings) -> tuple[Array, Array, int, bool]:
+    """ADMM on D = B + T for all groups at once; D is (channels, groups, height, width) grey levels."""
     size = math.sqrt(max(data.shape[2:]) * len(data))
     background, target, multiplier = np.zeros((3, *data.shape), data.dtype)
     penalty, iterations, change = settings.penalty, 0, math.inf
@@ -106,16 +106,12 @@ def _solve(data: Array, settings: AnlptSettings) -> tuple[Array, Array, int]:
         )
         multiplier += penalty * residual
         penalty, iterations = min(penalty * settings.penalty_growth, common.PENALTY_LIMIT), iterations + 1
-    return background, target, iterations
+    return background, target, iterations, bool(change < settings.tolerance)
 
 
 def _low_rank_part(groups: Array, amount: float) -> Array:
     """Lower the singular values of each Fourier slice; at frequency 0, drop those left below `amount`."""
-
-    def rule(singular: Array) -> Array:
-        return np.maximum(singular - amount, 0)
-
-    slices = scipy.fft.rfft(groups, axis=0)
+    rule, slices = lowered_by(amount), scipy.fft.rfft(groups, axis=0)
     slices[0] = map_singular_values(np.ascontiguousarray(slices[0].real), rule, floor=2 * amount)[0]
     for frequency in slices[1:]:
         frequency[:] = map_singular_values(frequency, rule, floor=amount)[0]

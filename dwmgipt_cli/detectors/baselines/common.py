@@ -1,13 +1,31 @@
-"""Settings that several baselines declare alike, each with its own default."""
+"""What several baselines do alike: their grid, and settings that differ only in their default."""
 
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from dwmgipt_cli.detectors.threshold import ThresholdSettings
+from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.schema import setting
+from dwmgipt_cli.tensor.patches import PatchGrid, PatchSettings
 
 # Where the authors cap a growing penalty.
 PENALTY_LIMIT = 1e10
+# A solver holds ten to twenty arrays of this many numbers.
+MOST_ENTRIES = 50_000_000
+
+
+def patch_grid(
+    shape: tuple[int, ...], side: int, step: int, *, to_border: bool = True, copies: int = 1
+) -> PatchGrid:
+    """A frame's grid, unless `copies` patches at each of its places would exhaust the memory."""
+    grid = PatchGrid(shape, PatchSettings(side, step, multi_granularity=False), to_border=to_border)
+    count, (height, width) = copies * len(grid.origins), grid.size
+    if count * height * width > MOST_ENTRIES:
+        raise FrameError(
+            f"{count} patches of {height} × {width} pixels need too much memory. "
+            "Raise the method's 'step', or lower its 'patch' or 'tiles.size'."
+        )
+    return grid
 
 
 def threshold_setting(name: str, default: float) -> Any:

@@ -8,12 +8,10 @@ from numpy.linalg import norm
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.baselines import common
-from dwmgipt_cli.detectors.baselines.patching import Patches
-from dwmgipt_cli.detectors.baselines.singular import lower_singular_values, map_singular_values
 from dwmgipt_cli.detectors.protocol import Maps
 from dwmgipt_cli.priors.steering import unit_range
 from dwmgipt_cli.schema import setting
-from dwmgipt_cli.tensor.shrinkage import soft
+from dwmgipt_cli.tensor.shrinkage import lowered_by, map_singular_values, soft
 
 # The split has settled when the rank has held for longer than this, and the target's size nearly so.
 STEADY_ITERATIONS = 10
@@ -41,13 +39,14 @@ class IpiSettings(common.BaselineThreshold):
 
 def ipi(grey: Array, settings: IpiSettings) -> Maps:
     """Split the matrix of patches into a low-rank background and a sparse target."""
-    patches = Patches.grid(grey.shape, settings.patch, settings.step, to_border=settings.cover_border)
-    matrix = patches.cut(grey).reshape(len(patches.origins), -1)
-    low, span = float(matrix.min()), float(np.ptp(matrix))
-    background, target, iterations, converged = _solve(unit_range(matrix), settings)
+    patches = common.patch_grid(grey.shape, settings.patch, settings.step, to_border=settings.cover_border)
+    stack = patches.cut(grey)
+    low, span = float(stack.min()), float(np.ptp(stack))
+    *parts, iterations, converged = _solve(unit_range(stack).reshape(len(stack), -1), settings)
+    background, target = (patches.median(part.reshape(stack.shape)) * span for part in parts)
     return Maps(
-        np.maximum(patches.median(target) * span, 0),
-        np.where(patches.cover() > 0, patches.median(background) * span + low, grey),
+        np.maximum(target, 0),
+        np.where(patches.cover() > 0, background + low, grey),
         iterations=iterations,
         converged=converged,
     )
@@ -64,8 +63,11 @@ def _solve(data: Array, settings: IpiSettings) -> tuple[Array, Array, int, bool]
     for iteration in range(1, settings.max_iterations + 1):
         ahead = split + (last_pace - 1) / pace * (split - last_split)
         towards_background = (data + ahead) / 2
-        background, rank = lower_singular_values(towards_background, relaxation / 2, last_rank=last_rank)
-        target = soft(data - towards_background, np.asarray(sparsity * relaxation / 2, data.dtype))
+        (background,), values = map_singular_values(
+            towards_background[None], lowered_by(relaxation / 2), floor=relaxation / 2, expected=last_rank
+        )
+        rank = int(np.count_nonzero(values))
+        target = soft(data - towards_background, sparsity * relaxation / 2)
         last_split, split = split, background - target
         change = norm(ahead - split) / (math.sqrt(2) * max(1.0, math.hypot(norm(background), norm(target))))
         relaxation = max(settings.relaxation_decay * relaxation, settings.relaxation_floor * fourth)
@@ -83,4 +85,4 @@ def _solve(data: Array, settings: IpiSettings) -> tuple[Array, Array, int, bool]
 def _second_and_fourth_singular_values(data: Array) -> tuple[float, float]:
     """A matrix too small to have one of them gives its smallest."""
     _, (values,) = map_singular_values(data[None], lambda singular: singular, floor=math.inf, least=4)
-    return float(values[:2][-1]), float(values[-1])
+    return float(values[-2:][0]), float(values[0])

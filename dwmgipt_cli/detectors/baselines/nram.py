@@ -9,11 +9,10 @@ from numpy.linalg import norm
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.baselines import common
-from dwmgipt_cli.detectors.baselines.patching import Patches
-from dwmgipt_cli.detectors.baselines.singular import map_singular_values
 from dwmgipt_cli.detectors.protocol import Maps
 from dwmgipt_cli.priors.steering import unit_range
 from dwmgipt_cli.schema import setting
+from dwmgipt_cli.tensor.shrinkage import map_singular_values
 
 # The inner loop, which finds the background's singular values.
 INNER_ITERATIONS = 100
@@ -43,20 +42,16 @@ class NramSettings(common.BaselineThreshold):
 
 def nram(grey: Array, settings: NramSettings) -> Maps:
     """Split the matrix of patches into a low-rank background, a sparse target and a few patches of edges."""
-    patches = Patches.grid(grey.shape, settings.patch, settings.step)
-    matrix = patches.cut(grey).reshape(len(patches.origins), -1)
+    patches = common.patch_grid(grey.shape, settings.patch, settings.step)
+    stack = patches.cut(grey)
     low, span = float(grey.min()), float(np.ptp(grey))
-    background, target, iterations, converged = _solve(unit_range(matrix), settings)
-    return Maps(
-        patches.paste(target) * span,
-        patches.paste(background) * span + low,
-        iterations=iterations,
-        converged=converged,
-    )
+    *parts, iterations, converged = _solve(unit_range(stack).reshape(len(stack), -1), settings)
+    background, target = (patches.paste(part.reshape(stack.shape)) * span for part in parts)
+    return Maps(target, background + low, iterations=iterations, converged=converged)
 
 
 def _solve(data: Array, settings: NramSettings) -> tuple[Array, Array, int, bool]:
-    """ADMM on D = B + T + E, with a patch in each row. `multiplier` is Y/μ."""
+    """ADMM on D = B + T + E, where D is (patches, pixels of one) in 0–1. `multiplier` is Y/μ."""
     root = math.sqrt(min(data.shape))
     penalty, gamma, enough = settings.penalty * root, settings.gamma, settings.tolerance * norm(data)
     target, edges, multiplier = np.zeros((3, *data.shape), data.dtype)
@@ -69,7 +64,7 @@ def _solve(data: Array, settings: NramSettings) -> tuple[Array, Array, int, bool
             (without_edges - target)[None],
             partial(_background_values, last=values, gamma=gamma, penalty=penalty),
             floor=(1 + gamma) / (gamma * penalty),
-            least=len(np.trim_zeros(values[0], "b")),
+            least=len(np.trim_zeros(values[0], "f")),
         )
         target = _sparse_part(without_edges - background, penalty, settings)
         rest = goal - background
@@ -89,7 +84,7 @@ def _background_values(singular: Array, *, last: Array, gamma: float, penalty: f
     """Lower each value by the slope of (1 + γ)σ/(γ + σ) at its last estimate, until they settle."""
     values = np.zeros_like(singular)
     shared = min(singular.shape[1], last.shape[1])
-    values[:, :shared] = last[:, :shared]
+    values[:, values.shape[1] - shared :] = last[:, last.shape[1] - shared :]
     for _ in range(INNER_ITERATIONS):
         slope = (1 + gamma) * gamma / (gamma + values) ** 2
         last, values = values, np.maximum(singular - slope / penalty, 0)

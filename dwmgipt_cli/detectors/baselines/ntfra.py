@@ -1,7 +1,7 @@
 """Non-convex tensor fibered rank: Kong, Yang, Cao, Li and Peng, IEEE TGRS 60, 2022.
 
 The updates are those of the authors' code, which depart from a textbook ADMM where noted.
-A tensor's axes are patch, row and column.
+A tensor is (patches, height, width), in grey levels but for the prior, which is in 0–1.
 """
 
 import math
@@ -13,11 +13,10 @@ from numpy.linalg import norm
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.baselines import common
-from dwmgipt_cli.detectors.baselines.patching import Patches
-from dwmgipt_cli.detectors.baselines.singular import map_fourier_slices
 from dwmgipt_cli.detectors.baselines.structure import corner_strength, estimated_rank, reweighted
 from dwmgipt_cli.detectors.protocol import Maps
 from dwmgipt_cli.schema import setting
+from dwmgipt_cli.tensor.shrinkage import map_fourier_slices
 
 # ξ in log(σ + ξ).
 LOG_OFFSET = 1e-6
@@ -54,14 +53,13 @@ class NtfraSettings(common.BaselineThreshold):
 
 def ntfra(grey: Array, settings: NtfraSettings) -> Maps:
     """Split the tensor of patches into a smooth background, of low rank along each axis, and a target."""
-    patches = Patches.grid(grey.shape, settings.patch, settings.step)
+    patches = common.patch_grid(grey.shape, settings.patch, settings.step)
     prior = corner_strength(grey, settings.frame_sigma, settings.tensor_sigma)
-    data = patches.cut(grey)
-    background, target, iterations = _solve(data, patches.cut(prior), settings)
-    return Maps(patches.paste(target), patches.paste(background), prior, iterations)
+    background, target, iterations, converged = _solve(patches.cut(grey), patches.cut(prior), settings)
+    return Maps(patches.paste(target), patches.paste(background), prior, iterations, converged)
 
 
-def _solve(data: Array, prior: Array, settings: NtfraSettings) -> tuple[Array, Array, int]:
+def _solve(data: Array, prior: Array, settings: NtfraSettings) -> tuple[Array, Array, int, bool]:
     """`multiplier` is Y/η, and `copy_multipliers` are Mₐ/μₐ."""
     rank = estimated_rank(data, settings.rank_ratio)
     sparsity = settings.sparsity / math.sqrt(min(data.shape[1:]) * len(data))
@@ -80,14 +78,14 @@ def _solve(data: Array, prior: Array, settings: NtfraSettings) -> tuple[Array, A
             threshold = reweighted(rank * sparsity / penalty, target, prior, settings.reweighting_offset)
         target = np.maximum(rest - threshold, 0)
         if iteration > 1 and norm(background - last) <= settings.tolerance * norm(last):
-            break
+            return background, target, iteration, True
         last_penalty, penalty = penalty, min(penalty * settings.penalty_growth, common.PENALTY_LIMIT)
         multiplier = (rest - target) * (last_penalty / penalty)
         # ADMM would subtract the low-rank copies here, not the differences.
         for own, differences in zip(copy_multipliers, variation.advance(background), strict=True):
             own += background - differences
             own *= last_penalty / penalty
-    return background, target, iteration
+    return background, target, settings.max_iterations, False
 
 
 def _log_shrink(tensor: Array, axis: int, weight: float) -> Array:

@@ -8,11 +8,10 @@ from numpy.linalg import norm
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.baselines import common
-from dwmgipt_cli.detectors.baselines.patching import Patches
-from dwmgipt_cli.detectors.baselines.singular import map_fourier_slices
 from dwmgipt_cli.detectors.baselines.structure import corner_strength, estimated_rank, reweighted
 from dwmgipt_cli.detectors.protocol import Maps
 from dwmgipt_cli.schema import setting
+from dwmgipt_cli.tensor.shrinkage import map_fourier_slices
 
 # A relative residual this small is single precision's rounding, which more iterations do not remove.
 ROUNDING = 1e-6
@@ -35,14 +34,14 @@ class PstnnSettings(common.BaselineThreshold):
 
 def pstnn(grey: Array, settings: PstnnSettings) -> Maps:
     """Split the tensor of patches into a background of about a known rank and a target at its corners."""
-    patches = Patches.grid(grey.shape, settings.patch, settings.step)
+    patches = common.patch_grid(grey.shape, settings.patch, settings.step)
     prior = corner_strength(grey, settings.frame_sigma, settings.tensor_sigma)
     background, target, iterations, converged = _solve(patches.cut(grey), patches.cut(prior), settings)
     return Maps(patches.paste(target), patches.paste(background), prior, iterations, converged)
 
 
 def _solve(data: Array, prior: Array, settings: PstnnSettings) -> tuple[Array, Array, int, bool]:
-    """ADMM on D = B + T. `goal` is D − Y/μ."""
+    """ADMM on D = B + T, where D is (patches, height, width) grey levels. `goal` is D − Y/μ."""
     side = min(data.shape[1:])
     rank = min(estimated_rank(data, settings.rank_ratio), side)
     sparsity = settings.sparsity / math.sqrt(side * len(data))
@@ -67,6 +66,6 @@ def _lower_beyond_rank(tensor: Array, rank: int, amount: float) -> Array:
     """Lower all but the `rank` largest singular values of each Fourier slice."""
 
     def rule(singular: Array) -> Array:
-        return np.hstack([singular[:, :rank], np.maximum(singular[:, rank:] - amount, 0)])
+        return np.hstack([np.maximum(singular[:, :-rank] - amount, 0), singular[:, -rank:]])
 
     return map_fourier_slices(tensor, 0, rule, floor=amount, least=rank)

@@ -9,11 +9,10 @@ from numpy.linalg import norm
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.baselines import common
-from dwmgipt_cli.detectors.baselines.patching import Patches
-from dwmgipt_cli.detectors.baselines.singular import lower_singular_values
 from dwmgipt_cli.detectors.baselines.structure import edge_strength
 from dwmgipt_cli.detectors.protocol import Maps
 from dwmgipt_cli.schema import setting
+from dwmgipt_cli.tensor.shrinkage import lowered_by, map_singular_values
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class RiptSettings(common.BaselineThreshold):
 
 def ript(grey: Array, settings: RiptSettings) -> Maps:
     """Split the tensor of patches into a part with low-rank unfoldings and a target that avoids edges."""
-    patches = Patches.grid(grey.shape, settings.patch, settings.step)
+    patches = common.patch_grid(grey.shape, settings.patch, settings.step)
     cost = np.exp(settings.edge_weight * edge_strength(grey, settings.frame_sigma, settings.tensor_sigma))
     # Single precision changes when the count of target entries first repeats, which ends the solve.
     data = patches.cut(grey.astype(np.float64))
@@ -53,12 +52,12 @@ def ript(grey: Array, settings: RiptSettings) -> Maps:
 
 
 def _solve(data: Array, cost: Array, settings: RiptSettings) -> tuple[Array, Array, int, bool]:
-    """ADMM on D = Bₐ + T, with a copy of the background for each axis. `goals` holds D + μYₐ."""
+    """ADMM on D = Bₐ + T, with a Bₐ for each axis of D: (patches, height, width) grey levels."""
     sparsity = settings.sparsity / math.sqrt(min(data.shape))
     relaxation = settings.relaxation * float(data.std(ddof=min(data.size - 1, 1)))
     enough = settings.tolerance * norm(data)
     target, weights, last_entries = np.zeros_like(data), cost.astype(data.dtype), data.size
-    goals, ranks = [data.copy() for _ in range(3)], [0, 0, 0]
+    goals, ranks = [data.copy() for _ in range(3)], [0, 0, 0]  # The goals are D + μYₐ.
     for iteration in range(1, settings.max_iterations + 1):
         background = np.zeros_like(data)
         for axis, goal in enumerate(goals):
@@ -84,6 +83,6 @@ def _lower_unfolding(tensor: Array, axis: int, amount: float, last_rank: int) ->
     if axis == 1:
         lowered, rank = _lower_unfolding(tensor.swapaxes(0, 1), 0, amount, last_rank)
         return lowered.swapaxes(0, 1), rank
-    matrix = tensor.reshape((len(tensor), -1) if axis == 0 else (-1, tensor.shape[2]))
-    lowered, rank = lower_singular_values(matrix, amount, last_rank=last_rank)
-    return lowered.reshape(tensor.shape), rank
+    matrix = tensor.reshape((1, len(tensor), -1) if axis == 0 else (1, -1, tensor.shape[2]))
+    lowered, values = map_singular_values(matrix, lowered_by(amount), floor=amount, expected=last_rank)
+    return lowered.reshape(tensor.shape), int(np.count_nonzero(values))

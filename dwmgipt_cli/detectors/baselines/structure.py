@@ -1,4 +1,7 @@
-"""The priors that RIPT, PSTNN and NTFRA take from a frame's structure tensor and patches."""
+"""The priors that RIPT, PSTNN and NTFRA take from a frame's structure tensor and patches.
+
+A frame is (rows, columns) in grey levels, and so is the shape of each prior.
+"""
 
 import cv2
 import numpy as np
@@ -33,7 +36,7 @@ def corner_strength(grey: Array, frame_sigma: float, tensor_sigma: float) -> Arr
 
 
 def estimated_rank(stack: Array, ratio: float) -> int:
-    """N: how many singular values of the patches reach `ratio` of the largest.
+    """N: how many singular values of the (patches, height, width) stack reach `ratio` of the largest.
 
     As in the authors' code, the matrix is the tensor refilled in column-major order with a row for
     each patch, which is not one of its unfoldings.
