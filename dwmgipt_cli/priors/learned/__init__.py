@@ -1,0 +1,1 @@
+"""Where a small network says to look."""

@@ -1,0 +1,44 @@
+"""What the network is shown: four local views of the frame. The training script shares this file."""
+
+import cv2
+import numpy as np
+
+from dwmgipt_cli.arrays import Array
+
+CHANNELS = 4
+# Sides of the windows, in pixels.
+BACKGROUND, CLUTTER, FINE, NOISE, EXTREMES = 45, 45, 5, 25, 15
+# No view depends on a pixel that is farther away than this.
+REACH = BACKGROUND // 2 + CLUTTER // 2
+LARGEST = 8.0
+
+
+def _mean(image: Array, side: int) -> Array:
+    return cv2.blur(image, (side, side), borderType=cv2.BORDER_REFLECT)
+
+
+def _squash(view: Array) -> None:
+    """In place: linear near 0, a square root far from it, and bounded."""
+    root = np.abs(view)
+    root += 1
+    view /= np.sqrt(root, out=root)
+    np.clip(view, -LARGEST, LARGEST, out=view)
+
+
+def views_of(grey: Array) -> Array:
+    """(4, rows, columns) float32 without unit, from a float32 frame (rows, columns) in grey units.
+
+    They are the detail itself, the detail over the clutter around it, the finest detail over the
+    noise around it, and each pixel's place between the darkest and the brightest one near it.
+    """
+    views = np.empty((CHANNELS, *grey.shape), np.float32)
+    detail, fine = grey - _mean(grey, BACKGROUND), grey - _mean(grey, FINE)
+    np.divide(detail, 20, out=views[0])
+    np.divide(detail, 2 * _mean(np.abs(detail), CLUTTER) + 1, out=views[1])
+    np.divide(fine, 2 * _mean(np.abs(fine), NOISE) + 0.6, out=views[2])
+    for view in views[:3]:
+        _squash(view)
+    square = np.ones((EXTREMES, EXTREMES), np.uint8)
+    low, high = cv2.erode(grey, square), cv2.dilate(grey, square)
+    np.divide(4 * grey - 2 * (low + high), high - low + 3, out=views[3])
+    return views

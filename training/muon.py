@@ -1,0 +1,33 @@
+"""The Muon optimiser of Keller Jordan et al.: momentum, with each step made nearly orthogonal.
+
+PyTorch's own takes only matrices and computes in bfloat16, which most CPUs lack.
+"""
+
+import torch
+from torch import Tensor
+
+MOMENTUM, DECAY = 0.93, 0.05
+
+
+def _orthogonal(matrix: Tensor) -> Tensor:
+    """Five Newton-Schulz steps push every singular value toward 1."""
+    matrix = matrix / (matrix.norm() + 1e-12)
+    for _ in range(5):
+        gram = matrix @ matrix.T
+        matrix = 3.4445 * matrix + (2.0315 * gram @ gram - 4.775 * gram) @ matrix
+    return matrix
+
+
+class Muon:
+    def __init__(self, kernels: list[Tensor]) -> None:
+        self.kernels = kernels
+        self.velocities = [torch.zeros_like(kernel) for kernel in kernels]
+
+    @torch.no_grad()
+    def step(self, rate: float) -> None:
+        for kernel, velocity in zip(self.kernels, self.velocities, strict=True):
+            velocity.mul_(MOMENTUM).add_(kernel.grad)
+            step = _orthogonal((kernel.grad + MOMENTUM * velocity).flatten(1))
+            # Scaled to the size of an AdamW step, so that both take one rate.
+            size = 0.2 * max(step.shape) ** 0.5
+            kernel.mul_(1 - rate * DECAY).sub_(step.view(kernel.shape), alpha=rate * size)

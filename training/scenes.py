@@ -1,0 +1,107 @@
+"""What the public stills lack: made-up skies with flocks or large targets, and the faults of cameras."""
+
+import cv2
+import numpy as np
+from frames import TARGET, UNKNOWN, Frame, to_grey
+from numpy.random import Generator
+from targets import Stamp, drawn, enlarged, log_uniform, paste, place, turned
+
+from dwmgipt_cli.arrays import Array
+
+# A target can be told from noise when its matched filter stands this many deviations high.
+VISIBLE = 6.0
+
+
+def _noise(random: Generator, shape: tuple[int, ...]) -> Array:
+    return random.standard_normal(shape, np.float32)
+
+
+def _stripes(random: Generator, shape: tuple[int, ...]) -> Array:
+    return _noise(random, (1, shape[1]) if random.random() < 0.7 else (shape[0], 1))
+
+
+def _compressed(random: Generator, grey: Array) -> Array:
+    low, unit = grey.min(), max(np.ptp(grey) / 255, 1)
+    picture = ((grey - low) / unit).round().astype(np.uint8)
+    packed = cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, int(random.integers(55, 95))])[1]
+    return cv2.imdecode(packed, cv2.IMREAD_GRAYSCALE).astype(np.float32) * unit + low
+
+
+def _excuse_drowned(frame: Frame, sigma: float) -> None:
+    """Ask nothing about the targets that noise of this size hides."""
+    count, parts = cv2.connectedComponents((frame.labels >= TARGET).astype(np.uint8))
+    relief = frame.grey - cv2.blur(frame.grey, (21, 21))
+    energy = np.bincount(parts.ravel(), np.maximum(relief, 0).ravel() ** 2, count)
+    frame.labels[(parts > 0) & (energy < (0.8 * VISIBLE * sigma) ** 2)[parts]] = UNKNOWN
+
+
+def degraded(frame: Frame, random: Generator) -> Frame:
+    """The frame as a worse camera, a codec or a raw 16-bit file might give it."""
+    grey, fault = frame.grey, random.random()
+    if fault < 0.10:
+        sigma = log_uniform(random, 2, 25)
+        _excuse_drowned(frame, sigma)
+        grey = grey + sigma * _noise(random, grey.shape)
+    elif fault < 0.14:
+        grey = grey + log_uniform(random, 0.7, 6) * _stripes(random, grey.shape)
+    elif fault < 0.18:
+        grey = _compressed(random, grey)
+    deep = random.random() < 0.06
+    gain = log_uniform(random, 1.4, 5) if deep else log_uniform(random, 0.75, 1.33)
+    return Frame(grey * gain, frame.labels)
+
+
+def _sky(random: Generator, side: int, sigma: float) -> Array:
+    sky = np.zeros((side, side), np.float32)
+    if random.random() < 0.5:
+        slope = _noise(random, (2, 1, 1)) * log_uniform(random, 0.02, 0.5)
+        sky += (slope * np.indices(sky.shape, np.float32)).sum(0)
+    if random.random() < 0.35:
+        cells = int(random.integers(3, 7))
+        haze = cv2.resize(_noise(random, (cells, cells)), sky.shape, interpolation=cv2.INTER_CUBIC)
+        sky += haze * log_uniform(random, 1, 12)
+    if random.random() < 0.12:
+        y, x = np.indices(sky.shape, np.float32)
+        horizon = (y - random.uniform(0, side) + random.normal(0, 0.3) * x) / log_uniform(random, 0.3, 5)
+        sky += random.normal(0, 30) * np.tanh(horizon)
+    grain = _noise(random, sky.shape)
+    if random.random() < 0.2:
+        grain = cv2.GaussianBlur(grain, (0, 0), random.uniform(0.4, 0.9))
+        grain /= 1.5 * grain.std()
+    elif random.random() < 0.1:
+        grain = random.uniform(-1.7, 1.7, sky.shape).astype(np.float32)
+    if random.random() < 0.2:
+        grain += log_uniform(random, 0.3, 2.5) * _stripes(random, sky.shape)
+    return sky + sigma * grain
+
+
+def made_up(random: Generator, side: int, margin: int, stamps: list[Stamp]) -> Frame:
+    """A sky of side × side pixels: empty, or with a flock, or with one target of 1 to 44 pixels."""
+    sigma = 0.0 if random.random() < 0.08 else log_uniform(random, 0.3, 25)
+    frame = Frame(_sky(random, side, sigma), np.zeros((side, side), np.uint8))
+    kind, brightness = random.random(), log_uniform(random, 1, 12)
+    if kind < 0.2:
+        count, size = 0, 0.0
+    elif kind < 0.45:
+        count, size = int(log_uniform(random, 4, 90)), log_uniform(random, 1.5, 8)
+    else:
+        count, size = 1, log_uniform(random, 1, 14) if kind < 0.62 else random.uniform(12, 46)
+    spacing = int(random.uniform(2.5 * size + 4, 36)) if count > 1 and random.random() < 0.25 else 0
+    for index in range(count):
+        if index < 3 or random.random() < 0.1:
+            stamp = drawn(random, max(size * random.uniform(0.85, 1.15), 1))
+            if stamps and size > 4 and random.random() < 0.2:
+                stamp = enlarged(turned(stamps[random.integers(len(stamps))], random), size)
+        inset = margin + int(size / 4) if count == 1 else margin // 2
+        y, x = random.integers(inset, side - inset, 2)
+        if spacing:
+            y, x = y // spacing * spacing, x // spacing * spacing
+        if placed := place(frame, stamp, y, x):
+            faintest = max(sigma * max(VISIBLE / np.linalg.norm(stamp.relief), 2), 4 + size / 2)
+            paste(frame, *placed, faintest * brightness * random.uniform(1, 1.6))
+    counts, depth = frame.grey - frame.grey.min(), random.random()
+    if depth < 0.3:
+        counts *= log_uniform(random, 2, 20)
+    elif depth < 0.4:
+        counts = _compressed(random, counts)
+    return Frame(to_grey((counts + random.random()).clip(0, 65535).astype(np.uint16)), frame.labels)
