@@ -31,7 +31,7 @@ class Stage:
     pixels_a_batch: int = 24 * 64 * 64
 
 
-STAGES = (Stage(14000, 6e-3, 2e-3, (64, 64, 64, 96)),)
+STAGES = (Stage(15000, 6e-3, 4e-3, (64, 64, 64, 96)),)
 
 
 def run_stage(network: UNet, crops: Crops, stage: Stage, output: Path) -> None:

@@ -23,14 +23,15 @@ class Maps:
 
     `target` is larger where a pixel is more like a bright target. A detector with no background
     of its own leaves it out, and the frame minus the target stands for it. Once the map is cut into
-    `blobs`, `score` is the map that a ROC curve thresholds.
+    `blobs`, `score` is the map that a ROC curve thresholds. `converged` is true only if a solver ran
+    and met its stopping rule.
     """
 
     target: Array
     background: Array | None = None
     prior: Array | None = None
     iterations: int = 0
-    converged: bool = True
+    converged: bool = False
     history: list[Iteration] = field(default_factory=list)
     blobs: list[Blob] = field(default_factory=list)
     score: Array | None = None
