@@ -2,8 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The public datasets, if you have them; see docs/results.md.
 DATA ?=
+OLD ?= .venv-oldest
+TESTS ?= -n 2
 
-.PHONY: demo test lint bench
+.PHONY: demo test oldest lint bench
 
 demo: .venv/.base
 	$(BIN)/dwmgipt detect sample_data/images -o out/demo --recursive --overwrite \
@@ -11,6 +13,14 @@ demo: .venv/.base
 
 test: .venv/.dev
 	$(BIN)/pytest -n 2
+
+# The main job, and then the tests, on the oldest versions that pyproject.toml allows.
+oldest: $(OLD)/.dev
+	$(OLD)/bin/dwmgipt detect sample_data/images -o out/oldest --recursive --overwrite --track \
+		--save target,background,mask,overlay,annotated
+	$(OLD)/bin/dwmgipt detect out/oldest/annotated -o out/oldest-video --overwrite
+	$(OLD)/bin/dwmgipt report out/oldest
+	$(OLD)/bin/pytest $(TESTS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -29,4 +39,11 @@ bench: .venv/.dev
 .venv/.dev: .venv/.base
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	$(BIN)/pip install --quiet --no-deps pyirstdmetrics==1.0.2
+	touch $@
+
+$(OLD)/.dev: pyproject.toml
+	$(PYTHON) -m venv $(OLD)
+	$(OLD)/bin/python .ci/oldest.py > $(OLD)/pins.txt
+	$(OLD)/bin/pip install --quiet --constraint $(OLD)/pins.txt --only-binary :all: --editable '.[dev]'
+	$(OLD)/bin/pip install --quiet --no-deps pyirstdmetrics==1.0.2
 	touch $@
