@@ -7,6 +7,8 @@ import hashlib
 import json
 import re
 import shlex
+import subprocess
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,7 +44,8 @@ class PageRequest:
 
     @property
     def command(self) -> str:
-        return f"dwmgipt report {shlex.quote(as_text(str(self.out)))}"
+        join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+        return join(["dwmgipt", "report", as_text(str(self.out))])
 
     def matching(self, items: Sequence[T], name_of: Callable[[T], str]) -> list[T]:
         for pattern in self.patterns:

@@ -11,8 +11,7 @@ from dwmgipt_cli.report.layers import Layers
 from dwmgipt_cli.report.page import data_url
 from dwmgipt_cli.report.run import Found
 from dwmgipt_cli.writers.encode import encode_image
-from dwmgipt_cli.writers.outputs import in_type
-from dwmgipt_cli.writers.overlay import for_the_eye
+from dwmgipt_cli.writers.stretch import scene_range, scene_values, stretched
 
 Picture = dict[str, Any]
 LONGEST_SIDE = 1400
@@ -37,7 +36,9 @@ def crop(frame: Array, found: Found) -> str:
     if inside.size:
         shrink = np.array([[CROP_SIDE / span, 0, 0], [0, CROP_SIDE / span, 0]])
         shrink[:, 2] = np.maximum([-left, -top], 0) * CROP_SIDE / span
-        patch = cv2.warpAffine(for_the_eye(inside.astype(np.float64)), shrink, patch.shape)
+        box = frame[max(found.y_min, 0) : found.y_max + 1, max(found.x_min, 0) : found.x_max + 1]
+        values = np.append(scene_values(inside), box[np.isfinite(box)])
+        patch = cv2.warpAffine(stretched(inside, values.min(), values.max()), shrink, patch.shape)
     return _png(patch)
 
 
@@ -56,10 +57,10 @@ def _in_eight_bits(arrays: dict[str, Array]) -> dict[str, tuple[Array, str]]:
     if scenes := [kind for kind in ("frame", "background") if kind in arrays]:
         # One scale for both, so that switching between them shows only what was taken out.
         first = arrays[scenes[0]]
-        rest = [in_type(np.nan_to_num(arrays[kind]).astype(np.float64), first.dtype) for kind in scenes[1:]]
-        scale = "Grey levels as stored." if first.dtype == np.uint8 else "Stretched over this frame's range."
-        images = np.split(for_the_eye(np.vstack([first, *rest])), len(scenes))
-        shown |= {kind: (image, scale) for kind, image in zip(scenes, images, strict=True)}
+        low, high = (0, 255) if first.dtype == np.uint8 else scene_range(first)
+        scale = f"Stretched: black is {low:.6g} and white is {high:.6g}."
+        scale = "Grey levels as stored." if first.dtype == np.uint8 else scale
+        shown |= {kind: (stretched(arrays[kind], low, high), scale) for kind in scenes}
     if "target" in arrays:
         target = np.nan_to_num(arrays["target"].astype(np.float64), posinf=0).clip(0)
         peak = target.max()

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from dwmgipt_cli.detectors.measure import Detection
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.pipeline.presets import load_settings
 from dwmgipt_cli.pipeline.settings import Settings
@@ -31,6 +32,8 @@ class Found(NamedTuple):
     scr: float | None
     confidence: float
     track: int | None = None
+    contrast: float | None = None
+    temperature: float | None = None
 
 
 class Frame(NamedTuple):
@@ -59,13 +62,17 @@ class TrackRow(NamedTuple):
 
 @dataclass
 class Run:
-    """`summary` is run.json, empty if the run was interrupted. `tracks` is None without --track."""
+    """`summary` is run.json, empty if the run was interrupted. `tracks` is None without --track.
+
+    `preset` is the one asked for, if the folder says.
+    """
 
     out: Path
     frames: list[Frame] = field(default_factory=list)
     tracks: list[TrackRow] | None = None
     summary: dict[str, Any] = field(default_factory=dict)
     settings: Settings | None = None
+    preset: str | None = None
     has_record: bool = False
     notes: list[str] = field(default_factory=list)
 
@@ -85,10 +92,19 @@ def _found(*cells: Any) -> Found:
     return found
 
 
+def _recorded(detection: Detection) -> Found:
+    measures = (detection.contrast, detection.temperature)
+    # Tracks get their final numbers at the end of the run.
+    return _found(
+        *detection_cells("", detection)[1:11], "", *("" if m is None else round(m, 3) for m in measures)
+    )
+
+
 def read_run(out: Path) -> Run:
     run = Run(out)
     if not _read_record(run):
         run.summary = read_summary(out / SUMMARY, SUMMARY_FORMAT)
+        run.preset = run.summary.get("preset", run.preset)
         _read_tables(run)
     try:
         run.settings = load_settings(config=out / CONFIG)
@@ -109,11 +125,11 @@ def _read_record(run: Run) -> bool:
         return False
     try:
         with contextlib.closing(Record(run.out)) as record:
-            run.has_record = True
+            run.has_record, run.preset = True, record.fact("preset")
             if not record.fact("unfinished", True):
                 return False
             for number, row in enumerate(record.rows(), 1):
-                found = [_found(*detection_cells("", detection)[1:]) for detection in row.detections]
+                found = list(map(_recorded, row.detections))
                 seconds = None if row.seconds is None else round(row.seconds, 4)
                 cells = (row.error, row.iterations, bool(row.converged), seconds)
                 run.frames.append(Frame(number, row.name, *cells, found))
@@ -139,8 +155,8 @@ def _read_tables(run: Run) -> None:
         for row in read_table(run.out / DETECTIONS):
             if row["frame"] not in frames:
                 raise ValueError(f"{FRAMES} has no frame '{row['frame']}'")
-            cells = [row[key] for key in Found._fields[:-1]]
-            frames[row["frame"]].found.append(_found(*cells, row.get("track", "")))
+            cells = [row.get(key, "") if key in Found._field_defaults else row[key] for key in Found._fields]
+            frames[row["frame"]].found.append(_found(*cells))
             is_tracked &= "track" in row
     if is_tracked:
         with reading(run.out / TRACKS):

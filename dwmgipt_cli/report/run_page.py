@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from dwmgipt_cli import schema
-from dwmgipt_cli.pipeline.presets import load_settings
+from dwmgipt_cli.pipeline.presets import Values, describe
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.report import timeline
 from dwmgipt_cli.report.gallery import Gallery, gather
@@ -24,13 +24,14 @@ from dwmgipt_cli.report.run import Frame, Run, read_run
 from dwmgipt_cli.writers.layout import DETECTIONS, FRAMES, SUMMARY, TRACKS
 
 TRACK_SHARE, ROW_SHARE = 0.05, 0.4
-MOST_INPUTS = 5
+MOST_INPUTS, MOST_CHANGES = 5, 6
 
 
 def run_page(request: PageRequest) -> Page:
     run = read_run(request.out)
+    preset, changes = describe(run.settings, run.preset) if run.settings else ("", {})
     with reading(run.out / SUMMARY):
-        facts = list(_facts(run))
+        facts = list(_facts(run, preset, changes))
     chosen = request.matching(run.frames, lambda frame: frame.name)
     budget = Budget(request.megabytes)
     plot = timeline.timeline(run) if run.frames else ""
@@ -60,7 +61,10 @@ def run_page(request: PageRequest) -> Page:
         plot=plot,
         has_frames=bool(listed),
         has_tracks=run.tracks is not None,
-        settings=_sections(run.settings) if run.settings else {},
+        has_contrast=any(found.contrast is not None for frame in listed for found in frame.found),
+        has_temperature=any(found.temperature is not None for frame in listed for found in frame.found),
+        preset=preset,
+        settings=_sections(run.settings, changes) if run.settings else {},
     )
 
 
@@ -83,14 +87,9 @@ def _spelt(value: object) -> str:
     return value if value and isinstance(value, str) else json.dumps(value)
 
 
-def _changes(settings: Settings) -> dict[str, str]:
-    default = schema.flatten(load_settings())
-    return {key: _spelt(value) for key, value in schema.flatten(settings).items() if value != default[key]}
-
-
-def _sections(settings: Settings) -> dict[str, list[tuple[str, str, str, bool]]]:
-    """By section: each setting's name, value and meaning, and whether it differs from the default."""
-    keys, changes = schema.keys_of(Settings), _changes(settings)
+def _sections(settings: Settings, changes: Values) -> dict[str, list[tuple[str, str, str, bool]]]:
+    """By section: each setting's name, value and meaning, and whether it differs from the preset."""
+    keys = schema.keys_of(Settings)
     sections: dict[str, list[tuple[str, str, str, bool]]] = {}
     for key, value in settings_in_use(schema.flatten(settings)).items():
         section, _, name = key.rpartition(".")
@@ -98,16 +97,21 @@ def _sections(settings: Settings) -> dict[str, list[tuple[str, str, str, bool]]]
     return sections
 
 
-def _facts(run: Run) -> Iterator[tuple[str, str]]:
+def _first_few(texts: Sequence[str], most: int) -> str:
+    return ", ".join(texts[:most]) + (f", and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def _facts(run: Run, preset: str, changes: Values) -> Iterator[tuple[str, str]]:
     if run.settings:
         yield "Method", run.settings.method
-        changes = [f"{key}={value}" for key, value in _changes(run.settings).items() if key != "method"]
-        shown = ", ".join(changes) if len(changes) <= 6 else f"{len(changes)} settings"
-        yield "Differs from default", shown or "no setting"
+        yield "Preset", preset
+        if config := run.summary.get("config"):
+            yield "Config", config
+        in_use = settings_in_use(schema.flatten(run.settings)).keys() - {"method"}
+        if changed := [f"{key}={_spelt(value)}" for key, value in changes.items() if key in in_use]:
+            yield "Changed", _first_few(changed, MOST_CHANGES)
     if run.summary:
-        inputs = run.summary["inputs"]
-        more = f", and {len(inputs) - MOST_INPUTS:,} more" if len(inputs) > MOST_INPUTS else ""
-        yield "Inputs", ", ".join(inputs[:MOST_INPUTS]) + more
+        yield "Inputs", _first_few(run.summary["inputs"], MOST_INPUTS)
         yield "Saved", ", ".join(run.summary["save"]) or "none"
         finished = datetime.fromisoformat(run.summary["times"]["finished"])
         yield "Finished", f"{finished:%Y-%m-%d %H:%M %Z}, with dwmgipt {run.summary['version']}"

@@ -14,13 +14,14 @@ from dwmgipt_cli.experiments.plots import STYLE
 from dwmgipt_cli.report.page import data_url
 from dwmgipt_cli.report.ranking import longest_first
 from dwmgipt_cli.report.run import Frame, Run
+from dwmgipt_cli.writers.annotated import COLOURS
 
 # The axes' edges as shares of the width, which the page needs to turn a click into a frame.
 LEFT, RIGHT = 0.055, 0.972
 MOST_BARS, MOST_APART, MOST_TRACKS = 400, 120, 20
 BLUE, PALE_BLUE, RED, GREY = "#5b8fcb", "#cfdff2", "#b3261e", "#5b6470"
-# Light enough to draw on a frame; a track has the same one everywhere on the page.
-TRACK_COLOURS = ("#e879f9", "#fbbf24", "#38bdf8", "#4ade80", "#fb7185", "#a78bfa", "#2dd4bf", "#fb923c")
+# Those of the annotated video, which tracks take in turn from track 1.
+TRACK_COLOURS = tuple(f"#{bytes(colour).hex()}" for colour in COLOURS)
 
 
 def _counts(axes: Axes, frames: Sequence[Frame]) -> None:
@@ -56,7 +57,8 @@ def _tracks(axes: Axes, run: Run, ids: Sequence[int]) -> None:
         if numbers := seen.get(track):
             # However short, a track stays visible.
             length = max(numbers[-1] - numbers[0] + 1, len(run.frames) / MOST_BARS)
-            axes.barh(row, length, 0.7, numbers[0] - 0.5, color=TRACK_COLOURS[track % len(TRACK_COLOURS)])
+            colour = TRACK_COLOURS[(track - 1) % len(TRACK_COLOURS)]
+            axes.barh(row, length, 0.7, numbers[0] - 0.5, color=colour)
     axes.set_yticks(range(len(ids)), list(map(str, ids)))
     is_all = len(ids) == len(run.tracks or [])
     axes.set(ylim=(len(ids) - 0.4, -0.6), ylabel="track" if is_all else f"the {len(ids)} longest tracks")

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import shutil
 import sys
 
@@ -66,9 +67,49 @@ def test_deep_frames_are_stretched_on_one_scale_with_their_background(dwmgipt, t
     data = data_of(report(dwmgipt, out))
     images = {kind: pixels(url) for kind, url in data["pictures"]["1"]["images"].items()}
     assert images["frame"][12, 20] == images["target"][12, 20] == images["mask"][12, 20] == 255
-    assert np.median(images["frame"]) < 20
-    assert images["background"][25:].max() < 20
+    assert images["frame"][25:].std() > 10
+    assert abs(images["frame"][25:, :45].mean() - images["background"][25:, :45].mean()) < 40
     assert brightest(data["crops"]["1"][0]) == (12, 12)
+
+
+@pytest.mark.parametrize(
+    ("place", "values"),
+    [
+        (np.s_[3::9, 25::9], 0),
+        (np.s_[-1], np.linspace(0, 65535, 56)),
+        (np.s_[:, 30:], 0),
+        (np.s_[30:, 40:], 65535),
+    ],
+    ids=["dead pixels", "telemetry", "padding", "sun"],
+)
+def test_defects_do_not_flatten_a_deep_frame(dwmgipt, tmp_path, place, values):
+    frame = (spot() + 29000.0 + 5 * np.indices((40, 56))[0]).astype(np.uint16)
+    out = detect(dwmgipt, save(tmp_path / "a.png", frame), tmp_path / "out")
+    (found,) = (Found(*cells) for cells in data_of(report(dwmgipt, out))["frames"][0][-1])
+    frame[place] = values
+    assert pixels(crop(frame, found))[12, 12] - pixels(crop(frame, found))[12, 3] > 120
+    out = detect(dwmgipt, save(tmp_path / "b.png", frame), tmp_path / "spoilt")
+    shown = pixels(data_of(report(dwmgipt, out))["pictures"]["1"]["images"]["frame"])
+    assert shown[0, :10].max() < 20 and shown[38, :10].min() > 220
+
+
+def facts_of(page):
+    return dict(
+        re.findall(r"^ *<dt>(.*?)</dt><dd>(.*?)</dd>", page.read_text(encoding="utf-8"), re.MULTILINE)
+    )
+
+
+@pytest.mark.parametrize("recorded", [True, False])
+def test_the_page_names_the_preset_and_what_was_changed(dwmgipt, tmp_path, recorded):
+    source, out = save(tmp_path / "a.png", spot()), tmp_path / "out"
+    assert dwmgipt("detect", source, "-o", out, "--preset", "sky", "--min-confidence", 0.123).exit_code == 0
+    if not recorded:
+        (out / "record.sqlite").unlink()
+        summary = json.loads((out / "run.json").read_text())
+        (out / "run.json").write_text(json.dumps({k: v for k, v in summary.items() if k != "preset"}))
+    page = report(dwmgipt, out)
+    assert facts_of(page).items() >= {"Preset": "sky", "Changed": "min_confidence=0.123"}.items()
+    assert re.findall("<mark>(.*?)</mark>", page.read_text(encoding="utf-8")) == ["0.123"]
 
 
 def test_frames_of_a_video_are_the_right_ones_even_with_nothing_saved(dwmgipt, tmp_path):

@@ -5,11 +5,14 @@ import re
 import shlex
 import shutil
 
+import av
 import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 from reports import add_tracks, detect, pixels, report
 from running import load, moving_spot, save, save_folder, save_video, spot, table
+
+from dwmgipt_cli.writers.tables import write_table
 
 FLAGS = [
     "--disable-gpu",
@@ -228,6 +231,70 @@ def test_a_tracked_run_keeps_each_trail_to_its_own_sequence(dwmgipt, visit, tmp_
     assert page.locator("#scene polyline").count() == 0
     assert frame_after(page, "ArrowRight") == "6"
     assert page.locator("#scene polyline").count() == 1
+
+
+def test_a_track_has_the_colour_that_the_video_gives_it(dwmgipt, visit, tmp_path):
+    for n in range(12):
+        spots = [spot(20 + 2 * n, y, (120, 120), n) for y in (30, 90)]
+        save(tmp_path / f"in/{n}.png", np.maximum(*spots))
+    out = detect(dwmgipt, tmp_path / "in", tmp_path / "out", "--track", "--save", "annotated")
+    with av.open(str(next((out / "annotated").glob("*.mp4")))) as video:
+        first = next(video.decode(video=0)).to_ndarray(format="rgb24").astype(int)
+    boxes = visit(out).locator("#scene .box").all()
+    assert len(boxes) == 2
+    for box in boxes:
+        half = np.split(first, 2)[float(box.get_attribute("y")) > 60]
+        drawn = np.median(half[np.ptp(half, axis=2) > 150], axis=0)
+        assert drawn == pytest.approx(list(bytes.fromhex(box.get_attribute("stroke")[1:])), abs=40)
+
+
+def with_columns(out, change):
+    rows = [change(row) for row in table(out / "detections.csv")]
+    write_table(out / "detections.csv", list(rows[0]), (row.values() for row in rows))
+
+
+def test_the_confidence_filter_hides_boxes_rows_and_tracks_and_says_so(dwmgipt, visit, tmp_path):
+    for n in range(4):
+        save(tmp_path / f"in/{n}.png", np.maximum(spot(10 + n, 8), spot(40, 30 - n)))
+    out = detect(dwmgipt, tmp_path / "in", tmp_path / "out")
+    sure = {"0": 0.9, "3": 0.95}
+    with_columns(
+        out, lambda row: row | {"confidence": sure.get(row["frame"], 0.6) if float(row["y"]) < 20 else 0.3}
+    )
+    add_tracks(out, lambda row: 1 if float(row["y"]) < 20 else 2)
+    (out / "tracks.csv").write_text((out / "tracks.csv").read_text().replace(",0.9\n", ",0.3\n"))
+    page = visit(out)
+    assert page.locator("#scene .box").count() == 2
+
+    page.locator("#least").fill("")
+    page.locator("#least").press_sequentially("0.9")
+    assert page.text_content("#filter output") == "8 detections, 6 hidden"
+    assert column(page, "#detections", "Confidence") == ["0.950", "0.900"]
+    assert column(page, "#tracks", "Track") == page.locator("#scene text").all_text_contents() == ["1"]
+    assert page.locator("#found li").count() == page.locator("#scene polyline").count() == 1
+    assert "1 hidden" in page.text_content("#frame-facts")
+    page.locator("#viewer").focus()
+    assert frame_after(page, "Shift+ArrowRight") == "3"
+
+    page.locator("#filter [type=range]").focus()
+    assert frame_after(page, "ArrowLeft", "Home") == "3"
+    assert page.input_value("#least") == "0"
+    assert len(column(page, "#detections", "Confidence")) == 8
+
+
+def test_contrast_and_temperature_show_where_the_table_has_them(dwmgipt, visit, tmp_path):
+    out = detect(dwmgipt, save(tmp_path / "a.png", spot()), tmp_path / "out")
+    with_columns(out, lambda row: row | {"contrast": 12.34, "temperature": -7.06})
+    page = visit(out)
+    assert column(page, "#detections", "Local contrast") == ["12.3"]
+    assert column(page, "#detections", "Temperature, °C") == ["-7.1"]
+    assert re.search("-7.1 °C.*contrast 12.3", page.text_content("#found"), re.DOTALL)
+    assert page.locator("#measures strong").all_text_contents() == ["SCR", "Local contrast", "Temperature"]
+
+    with_columns(out, lambda row: {key: row[key] for key in row if key not in ("contrast", "temperature")})
+    page = visit(out)
+    assert page.locator("#detections th").all_text_contents()[-2:] == ["SCR", "Confidence"]
+    assert page.locator("#measures strong").all_text_contents() == ["SCR"]
 
 
 def test_ten_thousand_frames(dwmgipt, visit, tmp_path):

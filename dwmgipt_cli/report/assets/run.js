@@ -1,5 +1,7 @@
 // The tables of a run, whose rows open the viewer.
 
+let leastConfidence = 0;
+
 function trackLabel(track) {
   const swatch = element("span", { className: "swatch" });
   swatch.style.background = colourOf(track);
@@ -8,11 +10,15 @@ function trackLabel(track) {
 
 function showDetections(viewer) {
   const link = (name, found) => button(() => viewer.open(found.frame, found), name);
-  new Table(find("#detections .table"), {
+  const ifAny = (key, title) => {
+    return detections.some((found) => found[key] !== null) ? [{ title, value: (found) => found[key], show: fixed(1) }] : [];
+  };
+  return new Table(find("#detections .table"), {
     noun: "detection",
     // Of equally confident detections, those with a crop come first.
     rows: [...detections].sort((a, b) => Boolean(b.crop) - Boolean(a.crop)),
     sortBy: "Confidence",
+    keeps: ({ confidence }) => confidence >= leastConfidence,
     columns: [
       { title: "Crop", kind: "text", show: (_, found) => cropOf(found) },
       { title: "Frame", kind: "name", value: (found) => found.frame.name, show: link },
@@ -22,6 +28,8 @@ function showDetections(viewer) {
       { title: "Area, px", value: (found) => found.area },
       { title: "Peak", value: (found) => found.peak, show: (peak) => (Math.abs(peak) < 1 ? peak.toPrecision(3) : peak.toFixed(1)) },
       { title: "SCR", value: (found) => found.scr, show: fixed(1) },
+      ...ifAny("contrast", "Local contrast"),
+      ...ifAny("celsius", "Temperature, °C"),
       { title: "Confidence", value: (found) => found.confidence, show: fixed(3) },
     ],
   });
@@ -58,11 +66,13 @@ function showTracks(viewer) {
     { title: "Start, s", value: (track) => track.start, show: fixed(2) },
     { title: "End, s", value: (track) => track.end, show: fixed(2) },
   ];
-  new Table(find("#tracks .table"), {
+  return new Table(find("#tracks .table"), {
     noun: "track",
     rows,
     pageSize: 10,
     empty: "No track was confirmed.",
+    // A track whose frames did not fit the page goes by its mean.
+    keeps: ({ id, confidence }) => keptTracks.has(id) || confidence >= leastConfidence,
     columns: [
       { title: "Track", kind: "text", value: (track) => track.id, show: link },
       { title: "Crop", kind: "text", show: (_, track) => cropOf(track.best) },
@@ -78,9 +88,28 @@ function showTracks(viewer) {
   });
 }
 
+function offerFilter(viewer, tables) {
+  const inputs = document.querySelectorAll("#filter input");
+  const count = (hidden) => {
+    find("#filter output").value = `${counted(detections.length, "detection")}, ${hidden ? grouped(hidden) : "none"} hidden`;
+    find("#filter").classList.toggle("active", hidden > 0);
+  };
+  const apply = ({ target }) => {
+    leastConfidence = Number(target.value);
+    for (const input of inputs) if (input !== target) input.value = leastConfidence;
+    keepFrom(leastConfidence);
+    const kept = frames.reduce((sum, frame) => sum + frame.kept.length, 0);
+    count(detections.length - kept);
+    viewer.change({});
+    for (const table of tables) table.filter();
+  };
+  for (const input of inputs) input.oninput = apply;
+  find("#filter").hidden = !detections.length;
+  count(0);
+}
+
 if (frames.length) {
   const viewer = new Viewer();
-  if (data.tracks) showTracks(viewer);
-  showDetections(viewer);
+  offerFilter(viewer, [...(data.tracks ? [showTracks(viewer)] : []), showDetections(viewer)]);
   showFrames(viewer);
 }

@@ -6,10 +6,12 @@ const PATH_POINTS = 200;
 
 const frames = data.frames.map(([number, name, error, iterations, converged, seconds, rows]) => {
   const frame = { number, name, error, iterations, converged, seconds, picture: data.pictures[number] };
-  frame.found = rows.map(([x, y, area, left, top, right, bottom, peak, scr, confidence, track], i) => {
+  frame.found = rows.map(([x, y, area, left, top, right, bottom, peak, scr, confidence, track, contrast, celsius], i) => {
     const crop = data.crops[number]?.[i];
-    return { frame, x, y, area, left, top, right, bottom, peak, scr, confidence, track, crop };
+    return { frame, x, y, area, left, top, right, bottom, peak, scr, confidence, track, contrast, celsius, crop };
   });
+  // Those that pass the confidence filter.
+  frame.kept = frame.found;
   return frame;
 });
 const detections = frames.flatMap((frame) => frame.found);
@@ -20,8 +22,15 @@ for (const found of detections.filter(({ track }) => track !== null)) {
   if (!paths.has(found.track)) paths.set(found.track, []);
   paths.get(found.track).push(found);
 }
+let keptTracks = new Set(paths.keys());
 
-const colourOf = (track) => (track === null ? BOX_COLOUR : data.trackColours[track % data.trackColours.length]);
+// A track stays as long as one of its detections does.
+function keepFrom(leastConfidence) {
+  for (const frame of frames) frame.kept = frame.found.filter(({ confidence }) => confidence >= leastConfidence);
+  keptTracks = new Set(frames.flatMap(({ kept }) => kept.map(({ track }) => track)));
+}
+
+const colourOf = (track) => (track === null ? BOX_COLOUR : data.trackColours[(track - 1) % data.trackColours.length]);
 const sequenceOf = (name) => name.slice(0, name.lastIndexOf("/") + 1);
 const pointsOf = (path) => path.map(({ x, y }) => `${x},${y}`).join(" ");
 
@@ -64,6 +73,7 @@ function sketchOf(track) {
 // The trails of the tracks that are under way, even those that this frame missed.
 function trailsAt({ number, name }) {
   return [...paths]
+    .filter(([track]) => keptTracks.has(track))
     .filter(([, path]) => sequenceOf(path[0].frame.name) === sequenceOf(name))
     .filter(([, path]) => path[0].frame.number <= number && number <= path.at(-1).frame.number)
     .map(([track, path]) => {
@@ -93,9 +103,9 @@ function drawScene(svg, { frame, layer, chosen, boxes, zoom }) {
   const [image, marks] = svg.children;
   image.setAttribute("display", images?.[layer] ? "inline" : "none");
   marks.replaceChildren();
-  if (!width) return;
-  let [left, top, across, down] = [-0.5, -0.5, width, height];
   const screen = svg.getBoundingClientRect();
+  if (!width || !screen.width) return;
+  let [left, top, across, down] = [-0.5, -0.5, width, height];
   if (zoom) {
     down = Math.min(Math.max(Math.min(width, height) / 5, 32), height);
     across = Math.min((down * screen.width) / screen.height, width);
@@ -107,5 +117,5 @@ function drawScene(svg, { frame, layer, chosen, boxes, zoom }) {
   if (!boxes) return;
   const unit = Math.max(across / screen.width, down / screen.height);
   for (const trail of trailsAt(frame)) marks.append(trail);
-  for (const found of frame.found) marks.append(...boxOf(found, found === chosen, unit));
+  for (const found of frame.kept) marks.append(...boxOf(found, found === chosen, unit));
 }

@@ -19,10 +19,11 @@ function element(tag, properties = {}, ...children) {
 const button = (onclick, ...children) => element("button", { type: "button", onclick }, ...children);
 
 // A column has a `title`, a `value(row)` to sort by, and a `show(value, row)`; either may be left out.
-// `kind` is "text" or "name" for one that is not a number. The filter searches the names.
+// `kind` is "text" or "name" for one that is not a number.
+// The filter searches the names of the rows that pass `keeps(row)`; call `filter()` when those change.
 class Table {
-  constructor(place, { noun, columns, rows, sortBy, pageSize = 15, empty = `No ${noun}s.` }) {
-    Object.assign(this, { noun, columns, rows, pageSize, page: 0, column: sortBy, descending: true });
+  constructor(place, { noun, columns, rows, sortBy, keeps = () => true, pageSize = 15, empty = `No ${noun}s.` }) {
+    Object.assign(this, { noun, columns, rows, keeps, pageSize, page: 0, column: sortBy, descending: true });
     if (!rows.length) {
       place.append(element("p", { className: "empty" }, empty));
       return;
@@ -78,10 +79,11 @@ class Table {
   }
 
   filter() {
+    if (!this.rows.length) return;
     const text = this.search.value.toLowerCase();
     const names = this.columns.filter(({ kind }) => kind === "name");
     const matches = (row) => names.some(({ value }) => `${value(row) ?? ""}`.toLowerCase().includes(text));
-    this.shown = text ? this.sorted.filter(matches) : this.sorted;
+    this.shown = this.sorted.filter((row) => this.keeps(row) && (!text || matches(row)));
     this.turnTo(0);
   }
 

@@ -4,7 +4,8 @@ const LAYERS = ["frame", "background", "target", "mask"];
 const PLAY_MILLISECONDS = 100;
 const MOST_LISTED = 50;
 
-const shellQuoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
+// A plain name goes bare, which every shell takes.
+const shellQuoted = (text) => (/^[\w./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
 
 function nearest(items, distance) {
   return items.reduce((best, item) => (distance(item) < distance(best) ? item : best), items[0]);
@@ -53,7 +54,7 @@ class Viewer {
   }
 
   press(event) {
-    if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("[type=search]")) return;
+    if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("[type=search], #filter input")) return;
     const direction = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
     const control = find(`[aria-keyshortcuts="${CSS.escape(event.key.toLowerCase())}"]`);
     // Within a table, the arrows scroll it sideways.
@@ -71,7 +72,7 @@ class Viewer {
   // Says whether there was a frame to step to.
   step(direction, toDetections = false) {
     const { number } = this.state.frame;
-    const fits = (frame) => (frame.number - number) * direction > 0 && (!toDetections || frame.found.length);
+    const fits = (frame) => (frame.number - number) * direction > 0 && (!toDetections || frame.kept.length);
     const frame = direction > 0 ? this.reach.find(fits) : this.reach.findLast(fits);
     if (frame) this.goTo(frame);
     return Boolean(frame);
@@ -80,7 +81,7 @@ class Viewer {
   // A chosen track stays chosen, and the zoom follows it.
   goTo(frame, found = null) {
     const { chosen: before, zoom } = this.state;
-    const followed = before?.track ? (frame.found.find(({ track }) => track === before.track) ?? before) : null;
+    const followed = before?.track ? (frame.kept.find(({ track }) => track === before.track) ?? before) : null;
     const chosen = found ?? followed;
     this.change({ frame, chosen, zoom: zoom && (chosen ?? zoom) });
   }
@@ -97,7 +98,7 @@ class Viewer {
   toggleZoom(point) {
     const { frame, chosen, zoom } = this.state;
     const middle = { x: (frame.picture?.width ?? 0) / 2, y: (frame.picture?.height ?? 0) / 2 };
-    this.change({ zoom: zoom ? null : (point ?? chosen ?? frame.found[0] ?? middle) });
+    this.change({ zoom: zoom ? null : (point ?? chosen ?? frame.kept[0] ?? middle) });
   }
 
   togglePlay() {
@@ -137,6 +138,7 @@ class Viewer {
     const facts = [
       `${grouped(frame.number)} of ${grouped(data.frameCount)}`,
       frame.error ? "failed" : counted(frame.found.length, "detection"),
+      ...(frame.kept.length < frame.found.length ? [`${grouped(frame.found.length - frame.kept.length)} hidden`] : []),
       ...(picture?.width ? [`${picture.width} × ${picture.height}`] : []),
     ];
     const isShown = Boolean(picture?.images[layer]);
@@ -160,16 +162,16 @@ class Viewer {
 
   showDetections({ frame, chosen }) {
     const list = find("#found");
-    // Built anew only for a new frame, so that choosing a detection keeps the keyboard's focus on it.
-    if (this.listedFrame !== frame) {
-      this.listedFrame = frame;
+    // Built anew only for a new frame or filter, so that choosing a detection keeps the keyboard's focus on it.
+    if (this.listed !== frame.kept) {
+      this.listed = frame.kept;
       if (list.contains(document.activeElement)) find("#viewer").focus({ preventScroll: true });
-      const items = frame.found.slice(0, MOST_LISTED).map((found) => element("li", {}, this.entry(found)));
-      const more = frame.found.length - items.length;
+      const items = frame.kept.slice(0, MOST_LISTED).map((found) => element("li", {}, this.entry(found)));
+      const more = frame.kept.length - items.length;
       if (more) items.push(element("li", { className: "quiet" }, `The table has ${grouped(more)} more.`));
       list.replaceChildren(...items);
     }
-    list.querySelectorAll("button").forEach((entry, i) => (entry.ariaCurrent = frame.found[i] === chosen));
+    list.querySelectorAll("button").forEach((entry, i) => (entry.ariaCurrent = frame.kept[i] === chosen));
   }
 
   entry(found) {
@@ -177,7 +179,8 @@ class Viewer {
       ...(found.track === null ? [] : [`track ${found.track}`]),
       `x ${found.x.toFixed(1)}, y ${found.y.toFixed(1)}`,
       `confidence ${found.confidence.toFixed(2)}`,
-      `${found.area} px, SCR ${found.scr?.toFixed(1) ?? UNDEFINED}`,
+      `${found.area} px${found.celsius === null ? "" : `, ${found.celsius.toFixed(1)} °C`}`,
+      `SCR ${found.scr?.toFixed(1) ?? UNDEFINED}${found.contrast === null ? "" : `, contrast ${found.contrast.toFixed(1)}`}`,
     ];
     return button(() => this.goTo(found.frame, found), cropOf(found), lines.join("\n"));
   }
