@@ -1,5 +1,6 @@
-"""Whatever the settings allow must run: a result or a clear refusal, never a crash, a NaN or a warning."""
+"""Whatever the settings allow must run: no crash, NaN or warning, and no refusal without a cause."""
 
+import functools
 import typing
 from dataclasses import astuple
 
@@ -10,19 +11,25 @@ from hypothesis import strategies as st
 from scenes import as_bytes, cloudy, spots_on
 
 from dwmgipt_cli import detect, schema
+from dwmgipt_cli.detectors.registry import detector_for
+from dwmgipt_cli.detectors.settings import DetectorSettings
 from dwmgipt_cli.errors import FrameError, UsageError
+from dwmgipt_cli.pipeline.presets import load_settings, preset_names
 from dwmgipt_cli.pipeline.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-FRAME = as_bytes(spots_on(cloudy((44, 57)), [(20, 20, 120), (45, 30, 40), (1, 42, 90)]))
+SPOTS = [(20, 20, 120), (45, 30, 40), (1, 42, 90)]
+FRAME = as_bytes(spots_on(cloudy((44, 57)), SPOTS))
 KEYS = {
     name: key
     for name, key in schema.keys_of(Settings).items()
-    if not name.startswith(("track.", "baselines.", "method")) and key.kind is not str
+    if not name.startswith(("track.", "baselines.", "method", "prior")) and key.kind is not str
 }
 # Unbounded, these two only cost time.
 LARGEST = {"solver.max_iterations": 40, "patch.step": 100}
+# The frame is smaller than any tile, and has no defects.
+WITHOUT_EFFECT_HERE = ("tiles", "defects")
 
 
 def extremes(name):
@@ -45,32 +52,70 @@ def values(name):
     return st.sampled_from(ends) | (st.lists(item, min_size=1, max_size=4) if key.is_list else item)
 
 
-def assert_runs(preset, changes):
-    try:
-        result = detect(FRAME, preset, settings={"solver.max_iterations": 4} | changes)
-    except (UsageError, FrameError) as error:
-        assert any(name in str(error) for name in changes) or "setting" in str(error)
-        return
+@functools.cache
+def values_of(preset):
+    return schema.flatten(load_settings(preset))
+
+
+def keys_read_by(preset):
+    """The keys that can matter to a preset. Those outside the detector are tried with the default alone."""
+    detector, own = detector_for(load_settings(preset)), schema.keys_of(DetectorSettings)
+    return [name for name in KEYS if (detector.reads(name) if name in own else preset == "default")]
+
+
+# One preset for each detector, so a new detector or setting is covered without a line here.
+PRESETS = {values_of(preset)["prior"]: preset for preset in reversed(preset_names())} | {"steering": "paper"}
+READ = {preset: keys_read_by(preset) for preset in sorted(PRESETS.values())}
+SECTIONS = sorted({(preset, name.partition(".")[0]) for preset, names in READ.items() for name in names})
+
+
+def refused_key(values):
+    """The key to blame if allowed values contradict each other or the frame. Nothing else may be refused."""
+    if values["tiles.overlap"] > values["tiles.size"] // 2:
+        return "tiles.overlap"
+    if 0 < values["targets.max_area"] < values["targets.min_area"]:
+        return "targets.max_area"
+    return None
+
+
+def outcome(preset, changes):
+    """What `detect` gives, once checked; None if it rightly refuses."""
+    changes = {"solver.max_iterations": 4} | changes
+    if blamed := refused_key(values_of(preset) | changes):
+        with pytest.raises((UsageError, FrameError), match=blamed):
+            detect(FRAME, preset, settings=changes)
+        return None
+    result = detect(FRAME, preset, settings=changes)
+    assert result.mask.shape == FRAME.shape
     assert np.isfinite([result.target, result.background, result.score]).all()
     for found in result.detections:
         assert np.isfinite([value for value in astuple(found) if value is not None]).all()
         assert 0 <= found.confidence <= 1
+    return result.target.tobytes(), result.score.tobytes(), tuple(result.detections)
 
 
-@pytest.mark.parametrize("name", KEYS)
-def test_the_ends_of_each_range(name):
-    shared_with_paper = name.startswith(("solver.", "patch.", "steering.", "threshold.", "tiles.", "input."))
-    for preset in ["default", "paper"] if shared_with_paper else ["default"]:
-        for value in extremes(name):
-            assert_runs(preset, {name: value})
+@pytest.mark.parametrize("preset", READ)
+def test_the_frame_has_a_target_to_find(preset):
+    places = {(round(found.x), round(found.y)) for found in outcome(preset, {})[-1]}
+    assert places & {(x, y) for x, y, _ in SPOTS}
 
 
-@settings(max_examples=150, report_multiple_bugs=False)
-@given(
-    st.sampled_from(["default", "default", "paper"]),
-    st.lists(st.sampled_from(list(KEYS)), min_size=2, max_size=12, unique=True).flatmap(
-        lambda names: st.fixed_dictionaries({name: values(name) for name in names})
-    ),
-)
-def test_any_mixture_of_allowed_values(preset, changes):
-    assert_runs(preset, changes)
+@pytest.mark.parametrize(("preset", "section"), SECTIONS)
+def test_the_ends_of_each_range(preset, section):
+    names = [name for name in READ[preset] if name.partition(".")[0] == section]
+    outcomes = {outcome(preset, {name: value}) for name in names for value in extremes(name)}
+    if section not in WITHOUT_EFFECT_HERE:
+        assert outcomes - {None, outcome(preset, {})}, "the settings did not reach the detector"
+
+
+@st.composite
+def mixtures(draw):
+    preset = draw(st.sampled_from(list(READ)))
+    names = draw(st.lists(st.sampled_from(READ[preset]), min_size=2, max_size=12, unique=True))
+    return preset, {name: draw(values(name)) for name in names}
+
+
+@settings(max_examples=100, report_multiple_bugs=False)
+@given(mixtures())
+def test_any_mixture_of_allowed_values(mixture):
+    outcome(*mixture)
