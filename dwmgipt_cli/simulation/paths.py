@@ -11,6 +11,7 @@ EDGE_MARGIN = 0.08
 TURNING_RADIUS = 0.07
 CURVE_RADIUS = 0.3
 HOVER_SWAY = 0.3
+MOST_ZOOM = 4.0
 
 
 def camera_path(recipe: Recipe, rng: Generator) -> tuple[Array, Array]:
@@ -19,10 +20,18 @@ def camera_path(recipe: Recipe, rng: Generator) -> tuple[Array, Array]:
     return from_middle * np.array(recipe.pan), rng.normal(0, recipe.shake, (recipe.frames, 2))
 
 
+def lens_path(recipe: Recipe) -> Array:
+    """For each frame, the complex factor that turns and scales the picture about its centre."""
+    from_middle = np.arange(recipe.frames) - recipe.frames // 2
+    scales = np.clip(from_middle * np.log1p(recipe.zoom / 100), -np.log(MOST_ZOOM), np.log(MOST_ZOOM))
+    return np.exp(scales + 1j * np.radians(from_middle * recipe.roll))
+
+
 def target_paths(recipe: Recipe, size: tuple[int, int], pan: Array, rng: Generator) -> Array:
     """Positions in a steady frame, as frames by targets by 2.
 
     A hovering target keeps its place in the scene; the others are kept in view as the camera pans.
+    A stopping one hovers for the middle third of the frames.
     """
     paths = np.empty((recipe.frames, recipe.targets, 2))
     extent, middle = np.array(size) - 1.0, recipe.frames // 2
@@ -41,7 +50,15 @@ def target_paths(recipe: Recipe, size: tuple[int, int], pan: Array, rng: Generat
         # Flown outwards from the middle frame, so that crossing targets meet there exactly.
         paths[middle:, target] = _fly(place, heading, bend, recipe.speed, recipe.frames - middle, extent)
         paths[middle::-1, target] = _fly(place, heading + np.pi, -bend, recipe.speed, middle + 1, extent)
-    return paths
+    return _with_stop(paths, pan) if recipe.motion == "stopping" else paths
+
+
+def _with_stop(paths: Array, pan: Array) -> Array:
+    third, frames = len(paths) // 3, np.arange(len(paths))
+    stopped = np.clip(frames, third, 2 * third)
+    # Centred on the middle frame, like the pan.
+    flown = frames - stopped + len(paths) // 2
+    return paths[np.minimum(flown, len(paths) - 1)] - pan[stopped, None]
 
 
 def _direction(heading: float) -> Array:

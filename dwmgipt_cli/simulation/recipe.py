@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass
 
-MOTIONS = ("straight", "curved", "crossing", "hovering")
+MOTIONS = ("straight", "curved", "crossing", "hovering", "stopping")
 GENERATED_SIZE = (320, 256)
 SMALLEST_SIDE = 32
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """Lengths are in pixels, speeds in pixels a frame, and noise in the background's units."""
+    """Lengths are in pixels, speeds in pixels a frame, and noise in the background's units.
+
+    `roll` is in degrees a frame and `zoom` in per cent a frame.
+    """
 
     frames: int = 120
     size: tuple[int, int] | None = None
@@ -23,3 +26,6 @@ class Recipe:
     noise: float = 2.0
     specks: float = 0.0
     stuck_pixels: int = 0
+    roll: float = 0.0
+    zoom: float = 0.0
+    pattern: float = 0.0

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.measure import DEVIATION_FLOOR, SURROUND_MARGIN, contrast_and_clutter
-from dwmgipt_cli.simulation.paths import camera_path, target_paths
+from dwmgipt_cli.simulation.paths import camera_path, lens_path, target_paths
 from dwmgipt_cli.simulation.recipe import GENERATED_SIZE, Recipe
 from dwmgipt_cli.simulation.scenes import generate_scene
 
@@ -56,7 +56,7 @@ class _Spot:
 def simulate(recipe: Recipe, background: Array | str, seed: int | tuple[int, ...]) -> Iterator[Shot]:
     """The frames of a sequence, on an image or on the generated scene of that name."""
     # One stream for each part, so that changing one option leaves the others' draws alone.
-    scenery, camera, flight, sensor, glints = np.random.default_rng(seed).spawn(5)
+    scenery, camera, flight, sensor, glints, readout = np.random.default_rng(seed).spawn(6)
     pan, shake = camera_path(recipe, camera)
     world, size, dtype = _stage(recipe, background, np.abs(pan + shake).max(axis=0), scenery)
     slack = np.array(world.shape[::-1]) - size
@@ -64,9 +64,17 @@ def simulate(recipe: Recipe, background: Array | str, seed: int | tuple[int, ...
     paths = target_paths(recipe, size, pan, flight)
     stuck = tuple(scenery.integers(0, side, recipe.stuck_pixels) for side in size[::-1])
     stuck_level = 2 * world.max() - np.median(world)
+    # Half of its variance is each pixel's own, and half its column's.
+    pattern = (
+        recipe.pattern * (readout.standard_normal(size[::-1]) + readout.standard_normal(size[0])) / 2**0.5
+    )
 
-    for moved, places in zip(pan + shake, paths - shake[:, None], strict=True):
-        view = _view(world, corner + moved, size)
+    for moved, places, lens in zip(pan + shake, paths - shake[:, None], lens_path(recipe), strict=True):
+        if recipe.roll or recipe.zoom:
+            view, places = _through_lens(world, corner + moved, size, lens, places)
+        else:
+            view = _view(world, corner + moved, size)
+        view += pattern
         view += recipe.noise * sensor.standard_normal(view.shape, np.float32)
         visible = [i for i, place in enumerate(places) if (place >= 0).all() and (place + 1 <= size).all()]
         specks = glints.uniform(0, np.array(size) - 1, (glints.poisson(recipe.specks), 2))
@@ -104,6 +112,20 @@ def _view(world: Array, corner: Array, size: tuple[int, int]) -> Array:
         kernels.append(lanczos / lanczos.sum())
     part = world.take(indices[1], axis=0).take(indices[0], axis=1)
     return cv2.sepFilter2D(part, -1, kernels[0], kernels[1], anchor=(2, 2))[2:-3, 2:-3].copy()
+
+
+def _through_lens(
+    world: Array, corner: Array, size: tuple[int, int], lens: complex, places: Array
+) -> tuple[Array, Array]:
+    """The view and the places (targets, 2) in it, turned and scaled about its centre."""
+    centre = (np.array(size) - 1) / 2
+    turn = np.array([[lens.real, -lens.imag], [lens.imag, lens.real]])
+    back = np.linalg.inv(turn)
+    period = 2 * np.array(world.shape[::-1])
+    to_world = np.column_stack([back, (corner + centre) % period - back @ centre])
+    flags = cv2.INTER_LANCZOS4 | cv2.WARP_INVERSE_MAP
+    view = cv2.warpAffine(world, to_world, size, flags=flags, borderMode=cv2.BORDER_REFLECT)
+    return view, (places - centre) @ turn.T + centre
 
 
 def _around(first: int, last: int, margin: int, limit: int) -> slice:

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -58,12 +59,38 @@ def test_every_scene_fills_any_shape(scene, size):
     assert not shot.mask.any()
 
 
-@pytest.mark.parametrize("motion", MOTIONS)
+@pytest.mark.parametrize("motion", sorted({*MOTIONS} - {"stopping"}))
 def test_targets_stay_in_view_at_their_speed(motion):
     path = positions(simulate(Recipe(frames=300, targets=2, motion=motion, speed=2), FLAT, 3))
     assert path.shape == (300, 2, 2)
     steps = np.linalg.norm(np.diff(path, axis=0), axis=2)
     assert steps.max() < 0.2 if motion == "hovering" else steps == pytest.approx(2)
+
+
+def test_a_stopping_target_keeps_its_place_in_the_scene_for_the_middle_third():
+    shots = list(simulate(Recipe(frames=30, motion="stopping", speed=2, pan=(0, 0.5)), FLAT, 3))
+    steps = np.linalg.norm(np.diff(positions(shots)[:, 0] + [shot.camera for shot in shots], axis=0), axis=1)
+    assert steps[10:20] == pytest.approx(0)
+    assert min(*steps[:10], *steps[20:]) >= 1.5
+
+
+def test_roll_and_zoom_carry_the_scene_and_its_targets_alike():
+    lamp = FLAT.copy()
+    lamp[46:50, 82:86] = 200
+    recipe = Recipe(frames=21, roll=3, zoom=2, noise=0, motion="hovering")
+    lamps = [
+        np.argwhere(shot.image > 140).mean(axis=0) for shot in simulate(replace(recipe, targets=0), lamp, 0)
+    ]
+    targets = positions(simulate(recipe, FLAT, 0))[:, 0]
+    for path in (np.array(lamps) @ [1j, 1], targets @ [1, 1j]):
+        first, last = path[[0, -1]] - (63.5 + 47.5j)
+        assert last / first == pytest.approx(1.02**20 * np.exp(1j * np.pi / 3), abs=0.1)
+
+
+def test_pattern_noise_stays_on_the_sensor():
+    first, second = simulate(Recipe(frames=2, targets=0, noise=0, pattern=5, pan=(3, 0)), FLAT, 0)
+    assert (first.image == second.image).all()
+    assert first.image.std() == pytest.approx(5, rel=0.15)
 
 
 def test_crossing_targets_meet_halfway():
