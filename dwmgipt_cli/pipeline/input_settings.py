@@ -1,11 +1,41 @@
 """The settings that say how files are read, and which part of them."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
+from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.schema import setting
 
 MAX_PIXELS = 100_000_000
+_RAW = re.compile(
+    r"([1-9]\d{0,8})[x×]([1-9]\d{0,8})[,:](u?int(?:8|16|32)|float(?:16|32|64))([lb]e)?(?:[,:](\d{1,12}))?"
+)
+
+
+@dataclass(frozen=True)
+class RawLayout:
+    """`dtype` is NumPy's name for the type, and `header` the number of bytes before the first frame."""
+
+    rows: int
+    columns: int
+    dtype: str
+    header: int
+
+
+def parse_raw(text: str) -> RawLayout:
+    match = _RAW.fullmatch(text.lower().replace(" ", ""))
+    if not match:
+        raise UsageError(
+            f"input.raw is '{text}'; write WIDTHxHEIGHT,TYPE, such as 640x512,uint16. The types are uint8 to "
+            "uint32, int8 to int32 and float16 to float64, with be after them if big-endian: uint16be. "
+            "A third part is the number of bytes to skip at the file's start."
+        )
+    columns, rows, name, order, header = match.groups()
+    size = int(name.lstrip("uintfloa")) // 8
+    return RawLayout(
+        int(rows), int(columns), f"{'>' if order == 'be' else '<'}{name[0]}{size}", int(header or 0)
+    )
 
 
 @dataclass(frozen=True)
@@ -16,6 +46,15 @@ class InputSettings:
     ignore_mask: str = setting("An image that is white on the pixels to ignore; empty for none.", default="")
     roi: str = setting("Search only the box X_MIN,Y_MIN,X_MAX,Y_MAX, inclusive.", default="")
     frames: str = setting("Do only the frames START:STOP:STEP of each sequence.", default="")
+    radiometric: bool = setting(
+        "Read a FLIR or DJI JPEG's counts, not its display picture.", default=True, before=False
+    )
+    variable: str = setting("Which array of a MAT, NPZ, HDF5 or FITS file to read.", default="")
+    time_axis: Literal["auto", "usual", "first", "last"] = setting(
+        "Which axis of an array is time; usual is the format's habit.", default="auto", before="usual"
+    )
+    channel: int = setting("Which channel or band to read, from 0; -1 chooses.", default=-1, low=-1)
+    raw: str = setting("The WIDTHxHEIGHT,TYPE of headerless frames, such as 640x512,uint16.", default="")
     no_data: bool = setting(
         "Leave out pixels that are transparent or hold the no-data value.", default=True, before=False
     )
@@ -23,3 +62,7 @@ class InputSettings:
     max_pixels: int = setting(
         "A file whose frames have more pixels is refused unread.", default=MAX_PIXELS, low=1
     )
+
+    def __post_init__(self) -> None:
+        if self.raw:
+            parse_raw(self.raw)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.pipeline.input_settings import InputSettings
-from dwmgipt_cli.readers import stacks, stills, tiff
+from dwmgipt_cli.readers import bmp, fits, flir, grids, hdf5, jpeg, matlab, npy, others, png, pnm, raw, tiff
 from dwmgipt_cli.readers.protocol import (
     HEAD_BYTES,
     Format,
@@ -38,14 +38,23 @@ _VIDEO = Format(
 
 # The first that can read a file gets it.
 FORMATS = (
-    stacks.ANIMATION,
-    stills.PNG,
-    stills.JPEG,
-    stills.BMP,
-    stills.PNM,
+    raw.WHOLE_RAW,
+    png.PNG,
+    jpeg.JPEG,
+    bmp.BMP,
+    pnm.PNM,
     tiff.TIFF,
-    stacks.NPY,
+    others.ANIMATION,
+    npy.NPY,
+    npy.NPZ,
+    hdf5.HDF5,
+    matlab.MATLAB,
+    fits.FITS,
+    flir.FLIR,
+    grids.GRID,
     _VIDEO,
+    others.FALLBACK,
+    raw.RAW,
 )
 IMAGE_SUFFIXES = frozenset(suffix for kind in FORMATS if not kind.is_video for suffix in kind.suffixes)
 VIDEO_SUFFIXES = frozenset(suffix for kind in FORMATS if kind.is_video for suffix in kind.suffixes)
@@ -63,6 +72,8 @@ def format_for(path: Path, settings: InputSettings = DEFAULTS) -> Format:
     for kind in FORMATS:
         if kind.can_read(path, head, settings):
             return kind
+    if path.suffix.lower() in raw.SUFFIXES:
+        raise NoFrames(f"the file is in no known format. If it is frames with no header, add {raw.HOW}.")
     raise NoFrames(
         "the file is of an unknown kind, not an image, array or video in a known format. "
         "Convert it to PNG, TIFF, NPY or MP4."

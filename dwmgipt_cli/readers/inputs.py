@@ -12,12 +12,14 @@ from pathlib import Path
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.names import on_disk
 from dwmgipt_cli.pipeline.input_settings import InputSettings
-from dwmgipt_cli.readers.formats import DEFAULTS, checked_format, is_input_file, is_litter
+from dwmgipt_cli.readers.formats import DEFAULTS, IMAGE_SUFFIXES, checked_format, is_input_file, is_litter
 from dwmgipt_cli.readers.protocol import NoFrames
 from dwmgipt_cli.text import read_text
 
 # Folders of thumbnails and deleted files that servers and archivers add.
 _LITTER_FOLDERS = {"__MACOSX", "@eaDir", "$RECYCLE.BIN", "System Volume Information", "#recycle"}
+# Where datasets keep the images that a list of bare names means, from the list's folder.
+_IMAGE_FOLDERS = ("images", "../images", "../../JPEGImages", "../../PNGImages", "../../images", ".")
 
 
 @dataclass(frozen=True)
@@ -167,6 +169,17 @@ class Finder:
             yield from self._listed(folder / text[1:])
         elif glob.has_magic(text):
             self.warn(f"{text}: no file matches this pattern.")
+        elif image := self._by_bare_name(text, folder):
+            yield image
         else:
             # Reading it will fail, which reports it without holding up the rest.
             yield Input(self.real((folder / text).parent), (folder / text).name)
+
+    def _by_bare_name(self, name: str, folder: Path) -> Input | None:
+        """The image that a dataset's split means by a name with no folder, and perhaps no suffix."""
+        suffixes = ["", *(spelt for suffix in sorted(IMAGE_SUFFIXES) for spelt in (suffix, suffix.upper()))]
+        for root in filter(os.path.isdir, (self.real(folder / place) for place in _IMAGE_FOLDERS)):
+            for suffix in suffixes:
+                if os.path.isfile(root / f"{name}{suffix}"):  # noqa: PTH113, as Path's raises on a long name
+                    return Input(root, f"{name}{suffix}")
+        return None

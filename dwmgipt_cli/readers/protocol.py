@@ -23,6 +23,7 @@ Recogniser = Callable[[Path, bytes, InputSettings], bool]
 class Format:
     """`can_read` gets the path and its first HEAD_BYTES, and must be quick to say no.
 
+    It may raise NoFrames, to say why a file that looks like its own is no input.
     A file with one of the `suffixes` is an input on sight, so that damage is reported and not passed over.
     One that `may_hold_other_data` is opened while a folder is listed, and left out if it raises NoFrames.
     """

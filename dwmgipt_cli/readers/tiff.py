@@ -1,75 +1,61 @@
-"""TIFF files, page by page."""
+"""TIFF: which of its pages and bands are frames. Read by tifffile, as imageio's plugin hides the pages."""
 
+import functools
 import json
 import logging
 import math
-from dataclasses import replace
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
-from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.pipeline.input_settings import InputSettings
 from dwmgipt_cli.pipeline.picture import Picture
-from dwmgipt_cli.readers.pictures import picture_of
+from dwmgipt_cli.readers.pictures import channel_of, with_warning
 from dwmgipt_cli.readers.protocol import Format, Frames, check_size, numbered, starts_with
-from dwmgipt_cli.readers.stacks import frames_present, read_at
+from dwmgipt_cli.readers.series import bytes_at
+from dwmgipt_cli.readers.tiff_pages import RGB, YCBCR, alpha_band, decode_page, interpret, no_data_of
 
 PLANES_AS_FRAMES = (
     "the file's colour planes were read as frames, since that is how tifffile saves a stack of 3 or 4. "
     "If it is one colour image, save it with interleaved samples."
 )
+_REDUCED, _MASK = 0b001, 0b100
 
 
-def open_tiff(path: Path, settings: InputSettings) -> Frames:
+@dataclass(slots=True)
+class _Image:
+    """A page by its number, or by its offset if it hangs under another. `mask` is a page's number."""
+
+    number: int
+    offset: int | None = None
+    mask: int | None = None
+
+
+def _page_at(tiff: Any, offset: int) -> Any:
     import tifffile
 
-    # tifffile logs a broken chain of pages and goes on; that is found and reported below.
-    logging.getLogger("tifffile").disabled = True
-    with tifffile.TiffFile(path, is_ome=False, is_scanimage=False) as tiff:
-        pages: Any = tiff.pages
-        # Thumbnails and the smaller levels of a pyramid are not frames.
-        numbers = [n for n, page in enumerate(pages) if not page.subfiletype & 0b101] or [0]
-        first = pages[numbers[0]]
-        check_size(first.imagelength, first.imagewidth, settings.max_pixels)
-        planes = _planes(first)
-        count = len(numbers) * planes
-
-        def read(index: int) -> Picture:
-            if index >= count:
-                raise ValueError("the pages from here on are missing")
-            page = pages[numbers[index // planes]]
-            check_size(page.imagelength, page.imagewidth, settings.max_pixels)
-            samples = _samples(page)
-            if planes == 1:
-                return _interpret(page, settings, np.concatenate(samples[:, 0], axis=-1))
-            picture = _interpret(page, settings, samples.reshape(-1, *samples.shape[2:])[index % planes])
-            return replace(picture, warning=PLANES_AS_FRAMES) if page.photometric == 2 else picture
-
-        if count == 1 and (declared := _declared_frames(tiff, first)) > 1 and first.is_final:
-            yield from _following_frames(path, first, declared, settings)
-        else:
-            yield from numbered(count + _is_cut_short(tiff), read)
+    tiff.filehandle.seek(offset)
+    return tifffile.TiffPage(tiff, index=0)
 
 
-def _declared_frames(tiff: Any, page: Any) -> int:
-    if (page.shaped_description or "").startswith("{"):
-        description = json.loads(page.shaped_description)
-        return math.prod(description["shape"]) // page.size if description.get("truncated") else 1
-    return int((tiff.imagej_metadata or {}).get("images", 1))
-
-
-def _following_frames(path: Path, page: Any, declared: int, settings: InputSettings) -> Frames:
-    """ImageJ, past 4 GB, and tifffile may describe the first page alone, and let the others follow it."""
-    dtype, start = page.dtype.newbyteorder(page.parent.byteorder), page.dataoffsets[0]
-    return numbered(
-        frames_present(path, start, page.nbytes, declared),
-        lambda index: _interpret(
-            page, settings, read_at(path, start + index * page.nbytes, dtype, page.shape)
-        ),
-    )
+def _images(tiff: Any) -> list[_Image]:
+    """The pages that are no thumbnail, mask or smaller level of a pyramid."""
+    images: list[_Image] = []
+    for number, page in enumerate(tiff.pages):
+        if page.subfiletype == _MASK and images:
+            images[-1].mask = number
+        family = [
+            (None, page),
+            *((offset, _page_at(tiff, offset)) for offset in page.subifds or () if offset),
+        ]
+        family = [member for member in family if not member[1].subfiletype & (_REDUCED | _MASK)]
+        widest = max((member.imagewidth for _, member in family), default=0)
+        images += [_Image(number, offset) for offset, member in family if member.imagewidth == widest]
+    return images or [_Image(0)]
 
 
 def _is_cut_short(tiff: Any) -> bool:
@@ -82,44 +68,142 @@ def _is_cut_short(tiff: Any) -> bool:
     return any(handle.read(layout.offsetsize))
 
 
-def _planes(page: Any) -> int:
-    """How many frames a page holds."""
-    is_stack = page.planarconfig == 2 and page.samplesperpixel > 1
-    if is_stack and page.photometric == 2:
-        # tifffile's stack of 3 or 4 has the tags of a planar colour image; equal planes are grey as RGB.
-        is_stack = page.shaped_description is not None and bool(np.diff(_samples(page)[:3], axis=0).any())
-    elif is_stack:
-        is_stack = not any(page.extrasamples)  # alpha
-    return int(page.imagedepth * (page.samplesperpixel if is_stack else 1))
+def _declared_axes(tiff: Any, page: Any) -> list[tuple[str, int]]:
+    """The name and length of each axis that the pages run through, slowest first, where the file says."""
+    axes: list[tuple[str, int]] = []
+    if (page.shaped_description or "").startswith("{"):
+        description = json.loads(page.shaped_description)
+        shape = description["shape"]
+        names = description.get("axes") or "?" * len(shape)
+        while shape and math.prod(shape) > page.size:
+            axes.append((names[len(axes)], shape.pop(0)))
+    elif imagej := tiff.imagej_metadata:
+        keys = {"T": "frames", "Z": "slices", "C": "channels"}
+        axes = [(name, int(imagej.get(key, 1))) for name, key in keys.items()]
+        if math.prod(length for _, length in axes) != imagej.get("images", 1):
+            axes = [("T", int(imagej.get("images", 1)))]
+    elif page.is_ome and len(found := re.findall(r"<(?:\w+:)?Pixels\s[^>]*", page.description)) == 1:
+        pixels = dict(re.findall(r"""(\w+)=["']([^"']*)""", found[0]))
+        lengths = {name: int(pixels.get(f"Size{name}", 1)) for name in "TZC"}
+        lengths["C"] //= page.samplesperpixel
+        axes = [(name, lengths[name]) for name in pixels.get("DimensionOrder", "XYCZT")[:1:-1]]
+    return [(name, length) for name, length in axes if length > 1]
 
 
-def _samples(page: Any) -> Array:
-    """The axes are always: separate samples, depth, rows, columns, interleaved samples."""
-    ends = (start + length for start, length in zip(page.dataoffsets, page.databytecounts, strict=True))
-    if max(ends) > page.parent.filehandle.size:
-        raise ValueError("it ends before this frame does")
-    return page.asarray(squeeze=False, maxworkers=1)
+@dataclass(frozen=True)
+class _Course:
+    """Frame n is plane `start` + n · `step`, of `count`."""
+
+    count: int
+    start: int = 0
+    step: int = 1
+    warning: str = ""
 
 
-def _interpret(page: Any, settings: InputSettings, samples: Array) -> Picture:
-    """Apply the page's photometric interpretation and orientation."""
-    first = samples[..., 0] if samples.ndim == 3 else samples
-    if page.photometric == 0 and "PhotometricInterpretation" in page.tags:  # white is zero
-        kind = first.dtype.kind
-        samples = -first if kind == "f" else 2**page.bitspersample - 1 - first if kind == "u" else ~first
-    elif page.photometric == 3:  # palette, whose entries have 16 bits unless the writer broke the rule
-        palette = page.colormap.T
-        if first.dtype.itemsize == 1:
-            palette = (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)
-        samples = palette[first.astype(np.intp)]
-    elif page.photometric == 2 or (page.photometric == 6 and page.compression in (6, 7)):
-        pass  # RGB, or YCbCr that the JPEG decoder made RGB
-    elif page.photometric in (0, 1, 6):
-        samples = first
-    else:
-        name = getattr(page.photometric, "name", page.photometric)
-        raise FrameError(f"the TIFF colour model {name} is not supported. Save it as grey or RGB.")
-    return picture_of(samples, settings, page.tags.valueof("Orientation"))
+def _through_time(axes: list[tuple[str, int]], settings: InputSettings) -> _Course:
+    """One axis of a hyperstack is time, and the others together are the channels."""
+    names, lengths = zip(*axes, strict=True)
+    likeliest = max(range(len(axes)), key=lambda n: (names[n] == "T", names[n] != "C", lengths[n]))
+    time = {"first": 0, "last": len(axes) - 1}.get(settings.time_axis, likeliest)
+    step = math.prod(lengths[time + 1 :])
+    channel, warning = channel_of(math.prod(lengths) // lengths[time], settings)
+    return _Course(lengths[time], channel // step * step * lengths[time] + channel % step, step, warning)
 
 
-TIFF = Format("tiff", starts_with(rb"II[*+]\0|MM\0[*+]"), open_tiff, (".tif", ".tiff"))
+def _bands_are_frames(page: Any, pages: int, settings: InputSettings) -> bool:
+    bands, is_planar = page.samplesperpixel, page.planarconfig == 2
+    if bands == 1 or settings.channel >= 0 or page.photometric == YCBCR:
+        return False
+    # tifffile describes each array that it appends to a file; other writers' pages are the time.
+    is_own_array = (page.shaped_description or "").startswith("{") and not _declared_axes(page.parent, page)
+    if pages > 1 and not is_own_array:
+        return False
+    if settings.time_axis == ("first" if is_planar else "last"):
+        return True
+    if page.photometric != RGB:
+        return alpha_band(page) is None and (is_planar or bands > 4)
+    # tifffile's stack of 3 or 4 has the tags of a planar colour image; equal planes are grey as RGB.
+    may_be_stack = is_planar and page.shaped_description is not None
+    return may_be_stack and bool(np.diff(decode_page(page, settings.max_pixels)[..., :3]).any())
+
+
+class _Planes:
+    """The two-dimensional images of an open file, in the order stored."""
+
+    def __init__(self, tiff: Any, settings: InputSettings) -> None:
+        self.tiff, self.max_pixels, self.images = tiff, settings.max_pixels, _images(tiff)
+        self.first = self._page(self.images[0])
+        check_size(self.first.imagelength, self.first.imagewidth, settings.max_pixels)
+        self.axes = _declared_axes(tiff, self.first)
+        declared = math.prod(length for _, length in self.axes)
+        self.pages = len(self.images)
+        # ImageJ, past 4 GB, and tifffile may describe the first page alone, and let the others follow it.
+        self.is_one_run = self.pages == 1 and declared > 1 and self.first.is_final and not self.first.is_ome
+        if self.is_one_run:
+            room = (tiff.filehandle.size - self.first.dataoffsets[0]) // self.first.nbytes
+            self.pages = min(declared, max(2, room + 1))
+        self.is_whole = self.is_one_run or not _is_cut_short(tiff)
+        self.bands = self.first.samplesperpixel if _bands_are_frames(self.first, self.pages, settings) else 1
+        self.in_page = int(self.first.imagedepth * self.bands)
+        if self.in_page > tiff.filehandle.size:
+            raise ValueError(f"a page claims to hold {self.in_page} frames")
+        self.no_data = no_data_of(self.first)
+        self.decoded = functools.lru_cache(maxsize=1)(self._decode)
+
+    def _page(self, image: _Image) -> Any:
+        return self.tiff.pages[image.number] if image.offset is None else _page_at(self.tiff, image.offset)
+
+    def _decode(self, number: int) -> tuple[Any, Array, Array | None]:
+        """The page, its samples as (depth, rows, columns, bands), and its mask."""
+        if number >= self.pages:
+            raise ValueError("the pages from here on are missing")
+        if self.is_one_run:
+            page = self.first
+            with Path(self.tiff.filehandle.path).open("rb") as file:
+                data = bytes_at(file, page.dataoffsets[0] + number * page.nbytes, page.nbytes)
+            samples = np.frombuffer(data, page.dtype.newbyteorder(self.tiff.byteorder)).reshape(page.shaped)
+            return page, np.concatenate(samples, axis=-1), None
+        image = self.images[number]
+        page = self._page(image)
+        samples = decode_page(page, self.max_pixels)
+        if image.mask is None:
+            return page, samples, None
+        mask = decode_page(self.tiff.pages[image.mask], self.max_pixels)[0, ..., 0]
+        return page, samples, mask if mask.shape == samples.shape[1:3] else None
+
+    def read(self, plane: int, settings: InputSettings) -> Picture:
+        page, samples, mask = self.decoded(plane // self.in_page)
+        band, depth = divmod(plane % self.in_page, self.first.imagedepth)
+        own = no_data_of(page)
+        values = samples[depth] if self.bands == 1 else samples[depth, ..., band, None]
+        picture = interpret(page, values, settings, self.no_data if own is None else own, mask)
+        is_guess = self.bands > 1 and page.photometric == RGB and settings.time_axis in ("auto", "usual")
+        return with_warning(picture, PLANES_AS_FRAMES * is_guess)
+
+
+def _frames(path: Path, settings: InputSettings) -> Frames:
+    import tifffile
+
+    # tifffile logs a broken chain of pages and goes on; that is found and reported here.
+    logging.getLogger("tifffile").disabled = True
+    with tifffile.TiffFile(path, is_ome=False, is_scanimage=False) as tiff:
+        planes = _Planes(tiff, settings)
+        present = planes.pages * planes.in_page
+        course = _Course(present + (not planes.is_whole))
+        # Writers call the one axis of a plain stack "channels" too, so that alone is time unless asked for.
+        axes = planes.axes
+        if settings.channel >= 0 and [name for name, _ in axes] == ["C"] and settings.time_axis == "auto":
+            axes = [("T", 1), *axes]
+        if len(axes) > 1 and planes.in_page == 1 and present <= math.prod(length for _, length in axes):
+            course = _through_time(axes, settings)
+            reachable = (present - course.start - 1) // course.step + 1
+            course = replace(course, count=min(course.count, max(2, reachable + 1)))
+            settings = replace(settings, channel=-1)
+
+        def read(index: int) -> Picture:
+            return with_warning(planes.read(course.start + index * course.step, settings), course.warning)
+
+        yield from numbered(course.count, read)
+
+
+TIFF = Format("tiff", starts_with(rb"II[*+]\0|MM\0[*+]"), _frames, (".tif", ".tiff"))

@@ -218,7 +218,7 @@ def test_a_thumbnail_is_not_a_frame(tmp_path):
     ("array", "cause"),
     [
         (np.arange(5), "shape"),
-        (np.zeros((2, 2, 8, 8)), "shape"),
+        (np.zeros((2, 2, 2, 8, 8)), "shape"),
         (np.zeros((0, 8)), "shape"),
         (np.zeros((8, 8), complex), "real numbers"),
         (np.full((8, 8), None), "real numbers"),

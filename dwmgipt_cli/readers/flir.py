@@ -1,0 +1,206 @@
+"""FLIR's FFF record: alone in a file, repeated in a SEQ or CSQ recording, or inside a JPEG.
+
+A record is a header, a directory and the parts that it lists. ExifTool's FLIR tables describe them.
+"""
+
+import functools
+import io
+import itertools
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO
+
+import imagecodecs
+import numpy as np
+
+from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.pipeline.input_settings import InputSettings
+from dwmgipt_cli.pipeline.picture import Picture
+from dwmgipt_cli.readers import png
+from dwmgipt_cli.readers.protocol import Format, Frames, NoFrames, Reader, check_size
+from dwmgipt_cli.readers.radiometry import Calibration, Thermal
+from dwmgipt_cli.readers.segments import APP1, START, Header, read_header
+from dwmgipt_cli.readers.series import bytes_at, in_turn, lost, lost_in, places_of, size_of
+
+_MARK = b"FFF\0"
+_SUFFIXES = (".fff", ".seq", ".csq")
+_RAW_DATA, _CAMERA_INFO = 0x01, 0x20
+_HEADER_BYTES, _ENTRY_BYTES, _MOST_ENTRIES = 64, 32, 1024
+_CALIBRATION_PLACES = {
+    **{"emissivity": 0x20, "distance": 0x24, "reflected": 0x28, "air": 0x2C, "window": 0x30},
+    **{"window_transmission": 0x34, "humidity": 0x3C, "r1": 0x58, "b": 0x5C, "f": 0x60, "r2": 0x30C},
+    **{"alpha1": 0x70, "alpha2": 0x74, "beta1": 0x78, "beta2": 0x7C, "x": 0x80},
+}
+_OFFSET_PLACE, _TIME_PLACE = 0x308, 0x384
+
+
+@dataclass(frozen=True)
+class _Record:
+    """Each of the `images` is an offset and a length. `camera` is the start of the camera's information."""
+
+    start: int
+    end: int
+    images: list[tuple[int, int]]
+    camera: bytes
+
+
+def _order_of(part: bytes) -> str:
+    """A part opens with a small 16-bit number, which shows its byte order. It may not be the header's."""
+    return ">" if part[:1] == b"\0" and part[1:2] != b"\0" else "<"
+
+
+def _record_at(file: IO[bytes], start: int) -> _Record | None:
+    try:
+        header = bytes_at(file, start, _HEADER_BYTES)
+        order = "<" if header[20] else ">"
+        version, offset, entries = struct.unpack_from(f"{order}III", header, 20)
+        if not header.startswith(_MARK) or not 100 <= version < 200 or entries > _MOST_ENTRIES:
+            return None
+        directory = bytes_at(file, start + offset, entries * _ENTRY_BYTES)
+    except ValueError:
+        return None
+    end, images, camera = start + max(offset + len(directory), _HEADER_BYTES), [], b""
+    for kind, place, length in struct.iter_unpack(f"{order}H10xII12x", directory):
+        if kind:
+            end = max(end, start + place + length)
+        if kind == _RAW_DATA:
+            images.append((start + place, length))
+        elif kind == _CAMERA_INFO:
+            file.seek(start + place)
+            camera = file.read(min(length, _TIME_PLACE + 8))
+    return _Record(start, end, images, camera)
+
+
+def _calibration(camera: bytes) -> Calibration | None:
+    if len(camera) < _CALIBRATION_PLACES["r2"] + 4:
+        return None
+    order = _order_of(camera)
+    values = {
+        name: struct.unpack_from(f"{order}f", camera, at)[0] for name, at in _CALIBRATION_PLACES.items()
+    }
+    values["o"] = struct.unpack_from(f"{order}i", camera, _OFFSET_PLACE)[0]
+    if values["humidity"] > 2:  # some software writes a percentage
+        values["humidity"] /= 100
+    values["window_transmission"] = values["window_transmission"] or 1.0
+    is_calibrated = all(values[name] > 0 for name in ("r1", "r2", "b", "emissivity"))
+    return Calibration(**values) if is_calibrated else None
+
+
+def _milliseconds(camera: bytes) -> int | None:
+    if len(camera) < _TIME_PLACE + 8:
+        return None
+    seconds, fraction = struct.unpack_from(f"{_order_of(camera)}II", camera, _TIME_PLACE)
+    return 1000 * seconds + (fraction & 0xFFFF)
+
+
+def _in_true_order(counts: Array) -> Array:
+    """Cameras differ in their real byte order. In the wrong one, noise is 256 times as large."""
+    rows = counts[:: max(1, len(counts) // 32)]
+    given, swapped = (np.abs(np.diff(values.astype(np.int32))).sum() for values in (rows, rows.byteswap()))
+    return counts.byteswap() if 4 * swapped < given else counts
+
+
+def _tiff_counts(data: bytes, max_pixels: int) -> Array:
+    import tifffile
+
+    with tifffile.TiffFile(io.BytesIO(data)) as tiff:
+        page = tiff.pages.first
+        check_size(page.size, 1, max_pixels)
+        return page.asarray(maxworkers=1)
+
+
+def _counts(file: IO[bytes], start: int, length: int, max_pixels: int) -> Array:
+    head = bytes_at(file, start, 32)
+    order = _order_of(head)
+    sample_bytes, columns, rows = struct.unpack_from(f"{order}HHH", head)
+    check_size(rows, columns, max_pixels)
+    data = bytes_at(file, start + len(head), length - len(head))
+    may_be_coded = len(data) != 2 * rows * columns
+    if data.startswith(png.SIGNATURE):
+        # Most cameras put little-endian values in, where PNG's are big-endian.
+        counts = _in_true_order(png.decode_png(data, max_pixels).byteswap())
+    elif may_be_coded and data.startswith(START):
+        header = read_header(io.BytesIO(data), 0)
+        check_size(header.rows, header.columns, max_pixels)
+        counts = (imagecodecs.jpegls_decode if header.is_jpeg_ls else imagecodecs.jpeg8_decode)(data)
+    elif may_be_coded and data.startswith((b"II*\0", b"MM\0*")):
+        counts = _tiff_counts(data, max_pixels)
+    elif sample_bytes <= 2 and len(data) >= 2 * rows * columns > 0:
+        counts = _in_true_order(np.frombuffer(data, f"{order}u2", rows * columns).reshape(rows, columns))
+    else:
+        raise ValueError("its counts are incomplete, or coded in an unknown way")
+    if counts.shape != (rows, columns):
+        raise ValueError("its counts are not of the size that it gives")
+    return counts
+
+
+def thermal_data(file: IO[bytes], header: Header, max_pixels: int) -> Thermal | None:
+    """What a JPEG holds in its FLIR segments, each of which opens with its own number and the last one's."""
+    pieces = sorted(header.contents(file, APP1, b"FLIR\0"), key=lambda piece: piece[1:2])
+    if not pieces:
+        return None
+    if [piece[1:2] for piece in pieces] != [n.to_bytes(2)[1:] for n in range(len(pieces))]:
+        raise ValueError("a segment is missing")
+    joined = io.BytesIO(b"".join(piece[3:] for piece in pieces))
+    record = _record_at(joined, 0)
+    if record is None:
+        raise ValueError("it has no header")
+    if not record.images:
+        raise NoFrames("FLIR's data in the file holds no counts")
+    return Thermal(_counts(joined, *record.images[0], max_pixels), _calibration(record.camera))
+
+
+def _records(file: IO[bytes]) -> Iterator[_Record]:
+    """The records that hold an image. After damage, the next one is searched for."""
+    place = 0
+    while record := next(filter(None, (_record_at(file, at) for at in places_of(_MARK, file, place))), None):
+        if record.images:
+            yield record
+        # A length that leads nowhere may be damaged, and must not swallow the records behind it.
+        file.seek(record.end)
+        place = record.end if file.read(len(_MARK)) == _MARK else record.start + _HEADER_BYTES
+
+
+def _picture(
+    file: IO[bytes], image: tuple[int, int], camera: bytes, time: float | None, settings: InputSettings
+) -> Picture:
+    thermal = Thermal(_counts(file, *image, settings.max_pixels), _calibration(camera))
+    return replace(thermal.picture(settings), time=time)
+
+
+def _readers(file: IO[bytes], settings: InputSettings) -> Iterator[Reader]:
+    records = _records(file)
+    opening = list(itertools.islice(records, 2))
+    if not opening:
+        raise ValueError("it holds no whole FLIR record with an image; other kinds of SEQ are not read")
+    first, second = (_milliseconds(record.camera) for record in (opening[0], opening[-1]))
+    origin = first if first is not None and second is not None and second > first else None
+    end, length, camera = 0, 1, b""
+    for record in itertools.chain(opening, records):
+        # No frame is so short that a damaged directory could make a gap hold thousands.
+        length = max(record.end - record.start, 512)
+        yield from lost_in(max(record.start - end, 0), length)
+        stamp, camera = _milliseconds(record.camera), record.camera or camera
+        time = None if origin is None or stamp is None or stamp < origin else (stamp - origin) / 1000
+        for image in record.images:
+            yield functools.partial(_picture, file, image, camera, time, settings)
+        end = record.end
+    file.seek(end)
+    opens_another = (tail := file.read(len(_MARK))) and _MARK.startswith(tail)
+    yield from list(lost_in(max(size_of(file) - end, 0), length)) or (
+        [lost("it ends within this frame's header")] if opens_another else []
+    )
+
+
+def _frames(path: Path, settings: InputSettings) -> Frames:
+    with path.open("rb") as file:
+        yield from in_turn(_readers(file, settings))
+
+
+def _can_read(path: Path, head: bytes, settings: InputSettings) -> bool:
+    return head.startswith(_MARK) or path.suffix.lower() in _SUFFIXES
+
+
+FLIR = Format("flir", _can_read, _frames, _SUFFIXES)

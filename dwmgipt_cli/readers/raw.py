@@ -1,0 +1,79 @@
+"""Frames with no header, whose size and type the user gives, or the file's name does."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from dwmgipt_cli.errors import FrameError
+from dwmgipt_cli.pipeline.input_settings import InputSettings, RawLayout, parse_raw
+from dwmgipt_cli.pipeline.picture import Picture
+from dwmgipt_cli.readers.pictures import picture_of, with_warning
+from dwmgipt_cli.readers.protocol import Format, Frames, check_size, numbered
+from dwmgipt_cli.readers.series import bytes_at, size_of
+
+SUFFIXES = (".raw", ".bin", ".dat", ".img", ".y8", ".y16", ".gray", ".grey")
+HOW = "--set input.raw=WIDTHxHEIGHT,TYPE, such as input.raw=640x512,uint16"
+_SIZE_IN_NAME = re.compile(r"(?<!\d)([1-9]\d{1,4})x([1-9]\d{1,4})(?!\d)")
+_TYPES_IN_NAMES = {
+    **dict.fromkeys(("y8", "gray8", "mono8", "uint8"), "uint8"),
+    **dict.fromkeys(("y16", "gray16", "gray16le", "mono16", "uint16"), "uint16"),
+    **{"gray16be": "uint16be", "int16": "int16", "float32": "float32"},
+}
+
+
+def _described_by_name(path: Path) -> str:
+    """The value of input.raw that a name such as y16_160x120.raw spells out, if the file's length agrees."""
+    name = path.name.lower()
+    sizes = _SIZE_IN_NAME.findall(name)
+    types = {_TYPES_IN_NAMES[word] for word in re.split(r"[\W_]", name) if word in _TYPES_IN_NAMES}
+    if len(sizes) != 1 or len(types) != 1:
+        return ""
+    text = f"{'x'.join(sizes[0])},{types.pop()}"
+    return text if _fits(path, parse_raw(text)) else ""
+
+
+def _frame_bytes(layout: RawLayout) -> int:
+    return layout.rows * layout.columns * np.dtype(layout.dtype).itemsize
+
+
+def _fits(path: Path, layout: RawLayout) -> bool:
+    length = path.stat().st_size - layout.header
+    return length > 0 and length % _frame_bytes(layout) == 0
+
+
+def _frames(path: Path, settings: InputSettings) -> Frames:
+    described = settings.raw or _described_by_name(path)
+    warning = "" if settings.raw else f"read as its name says; --set input.raw={described} confirms that."
+    layout = parse_raw(described)
+    check_size(layout.rows, layout.columns, settings.max_pixels)
+    frame_bytes = _frame_bytes(layout)
+    with path.open("rb") as file:
+        whole, left_over = divmod(max(size_of(file) - layout.header, 0), frame_bytes)
+
+        def read(index: int) -> Picture:
+            if index == whole:
+                raise FrameError(
+                    f"only {left_over} of this frame's {frame_bytes} bytes are there. "
+                    f"The file is truncated, or input.raw={described} is wrong."
+                )
+            data = bytes_at(file, layout.header + index * frame_bytes, frame_bytes)
+            samples = np.frombuffer(data, layout.dtype).reshape(layout.rows, layout.columns)
+            return with_warning(picture_of(samples, settings), warning)
+
+        yield from numbered(max(whole + bool(left_over), 1), read)
+
+
+def _is_whole(path: Path, head: bytes, settings: InputSettings) -> bool:
+    if path.suffix.lower() not in SUFFIXES:
+        return False
+    return _fits(path, parse_raw(settings.raw)) if settings.raw else bool(_described_by_name(path))
+
+
+def _may_be_raw(path: Path, head: bytes, settings: InputSettings) -> bool:
+    return bool(settings.raw) and (path.suffix.lower() in SUFFIXES or _fits(path, parse_raw(settings.raw)))
+
+
+# Pixels can spell any signature, so a file that is plainly raw is taken before those are tried.
+WHOLE_RAW = Format("raw", _is_whole, _frames)
+RAW = Format("raw", _may_be_raw, _frames)
