@@ -6,10 +6,10 @@ The names in ``__all__`` are the whole Python interface; the submodules are inte
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from dwmgipt_cli.api import Detection, Result, detect
+    from dwmgipt_cli.api import Detection, Result, detect, detect_sequence
 
 __version__ = "0.1.0"
-__all__ = ["Detection", "Result", "detect"]
+__all__ = ["Detection", "Result", "detect", "detect_sequence"]
 
 
 def __getattr__(name: str) -> object:

@@ -29,7 +29,9 @@ def _decoys(frame: Frame) -> Array:
 
 
 def _centres(frame: Frame) -> Array:
-    return cv2.connectedComponentsWithStats((frame.labels >= TARGET).astype(np.uint8))[3][1:, ::-1].astype(int)
+    return cv2.connectedComponentsWithStats((frame.labels >= TARGET).astype(np.uint8))[3][1:, ::-1].astype(
+        int
+    )
 
 
 class Source:

@@ -49,7 +49,9 @@ def masked_frame(path: Path) -> Frame:
     if path.parent.name == "images" and masks.is_dir():
         mask_path = next(masks.glob(f"{path.stem}.*"), None)
         if mask_path is None:
-            raise SystemExit(f"{path} has no mask: add {masks / path.stem}.png, all black if it has no target.")
+            raise SystemExit(
+                f"{path} has no mask: add {masks / path.stem}.png, all black if it has no target."
+            )
         mask = read_still(mask_path)
         if mask.shape != grey.shape:
             raise SystemExit(f"{mask_path} is not the size of its frame: resize or remove it.")

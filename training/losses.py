@@ -48,7 +48,9 @@ def _misdrawn(odds: Tensor, truth: Tensor, say: Tensor) -> Tensor:
     area = (say * truth).sum((1, 2))
     entropy = functional.binary_cross_entropy_with_logits(odds, truth, say, reduction="none").sum((1, 2))
     weight = (area / 30).sqrt().clamp(max=2)
-    return (weight * (1 - shared / (union + 1e-3)) + 0.5 * weight.clamp(min=0.3) * entropy / (area + 10)).sum()
+    return (
+        weight * (1 - shared / (union + 1e-3)) + 0.5 * weight.clamp(min=0.3) * entropy / (area + 10)
+    ).sum()
 
 
 def losses(output: Tensor, labels: Array) -> tuple[Tensor, Tensor, Tensor]:

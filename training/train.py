@@ -40,7 +40,9 @@ def run_stage(network: UNet, crops: Crops, stage: Stage, output: Path) -> None:
     muon, adam = Muon(kernels), torch.optim.AdamW(others, betas=(0.9, 0.99), weight_decay=0, fused=True)
     started, totals = time.monotonic(), np.zeros(3)
     for step in range(1, stage.steps + 1):
-        rate = np.interp(step, [0, WARM_UP, max(stage.steps, WARM_UP)], [0, stage.first_rate, stage.last_rate])
+        rate = np.interp(
+            step, [0, WARM_UP, max(stage.steps, WARM_UP)], [0, stage.first_rate, stage.last_rate]
+        )
         side = stage.sides[step % len(stage.sides)]
         batch = [crops.draw(side) for _ in range(stage.pixels_a_batch // side**2)]
         views = torch.from_numpy(np.stack([crop.views for crop in batch]))
@@ -84,9 +86,13 @@ def main() -> None:
     held_out = set(HELD_OUT.read_text().split())
     sources = [Source(read_set(folder, held_out), SHARES.get(folder.name, 25)) for folder in options.sets]
     for folder, source in zip(options.sets, sources, strict=True):
-        print(folder, len(source.frames), len(source.targets), len(source.stamps), source.has_points, flush=True)
+        print(
+            folder, len(source.frames), len(source.targets), len(source.stamps), source.has_points, flush=True
+        )
     for number, stage in list(enumerate(STAGES))[-1 if options.resume else 0 :]:
-        run_stage(network, Crops(sources, np.random.default_rng([options.seed, number])), stage, options.output)
+        run_stage(
+            network, Crops(sources, np.random.default_rng([options.seed, number])), stage, options.output
+        )
 
 
 if __name__ == "__main__":

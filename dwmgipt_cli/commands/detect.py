@@ -11,25 +11,39 @@ import click
 from dwmgipt_cli import __version__
 from dwmgipt_cli.commands.options import chosen, jobs_option, quiet_option, settings_options
 from dwmgipt_cli.errors import UsageError
+from dwmgipt_cli.pipeline.presets import Choice, preset_names
 from dwmgipt_cli.readers.ignore_mask import find_ignore_mask, read_ignore_mask
 from dwmgipt_cli.runs.export import Totals
-from dwmgipt_cli.runs.messages import Messages, counted
+from dwmgipt_cli.runs.messages import Messages, counted, passed_over_text
 from dwmgipt_cli.runs.run import Request, Tally, run
 from dwmgipt_cli.runs.stopping import Stopped
 from dwmgipt_cli.runs.work import Job
-from dwmgipt_cli.writers.annotated import require_encoder
 from dwmgipt_cli.writers.layout import DEFAULT_KINDS, FRAMES, SAVE_CHOICES
+from dwmgipt_cli.writers.mp4 import require_encoder
 
 FILE = click.Path(path_type=Path)
+_SETTING_FLAGS = {
+    "method": "method",
+    "min_confidence": "min_confidence",
+    "input.ignore_mask": "ignore_mask",
+    "input.roi": "roi",
+    "input.frames": "frames",
+    "track.enabled": "track",
+    "track.moving_only": "moving",
+}
 
 
 @click.command("detect")
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 @click.option("-o", "--out", "--output", required=True, type=FILE, metavar="OUT", help="The output folder.")
 @settings_options
-@click.option("--method", metavar="NAME", help="dwmgipt, or a baseline such as tophat. [default: dwmgipt]")
+@click.option("--method", metavar="NAME", help="paper, or a baseline such as tophat. [default: ours]")
 @click.option("--min-confidence", type=float, metavar="P", help="Keep detections this confident, 0 to 1.")
 @click.option("--ignore-mask", metavar="FILE", help="An image that is white on the pixels to ignore.")
+@click.option(
+    "--roi", metavar="X_MIN,Y_MIN,X_MAX,Y_MAX", help="Search only this box; its edges are included."
+)
+@click.option("--frames", metavar="START:STOP:STEP", help="Do only these frames of each sequence, from 0.")
 @click.option(
     "--save",
     multiple=True,
@@ -37,6 +51,7 @@ FILE = click.Path(path_type=Path)
     help=f"Any of {','.join(SAVE_CHOICES)}; or none. [default: {','.join(DEFAULT_KINDS)}]",
 )
 @click.option("--track", is_flag=True, help="Follow targets through each folder, stack and video.")
+@click.option("--moving", is_flag=True, help="Track, and report only what moves against the scene.")
 @click.option("-r", "--recursive", is_flag=True, help="Look in subfolders too.")
 @click.option("--overwrite", is_flag=True, help="Discard the results in OUT and start afresh.")
 @click.option("--allow-empty", is_flag=True, help="Succeed even if no frame is found.")
@@ -54,14 +69,15 @@ def command(log: Path | None, quiet: bool, **options: Any) -> None:
     Examples:
       dwmgipt detect frames/ -o out
       dwmgipt detect night.mp4 -o out --save mask,overlay
-      dwmgipt detect night.mp4 -o out --track --save mask,annotated
+      dwmgipt detect night.mp4 -o out --moving --save mask,annotated
       dwmgipt detect 'cam/**/*.tif' -o out --set input.polarity=dark
       dwmgipt detect /data/cam -o /data/out --recursive --quiet --allow-empty --log cam.log
     """
     with contextlib.closing(Messages(log, quiet=quiet)) as messages:
         messages.log(f"dwmgipt {__version__}: {shlex.join(options['inputs'][:20])} into {options['out']}")
         try:
-            totals, tally = run(*_job_and_request(options), messages)
+            job, request = _job_and_request(options, messages)
+            totals, tally = run(job, request, messages)
         except UsageError as error:
             messages.log(str(error), "error")
             raise
@@ -69,37 +85,39 @@ def command(log: Path | None, quiet: bool, **options: Any) -> None:
             messages.log(str(stop), "error")
             click.echo(f"Error: {stop}", err=True)
             raise SystemExit(stop.status) from None
-        summary = _summary(totals, tally, options["out"])
-        messages.log(summary)
+        summary = _summary(totals, tally, job)
+        messages.log(summary.replace("\n", " "))
     if tally.failed or not quiet:
         click.echo(summary, err=quiet)
     if tally.failed:
         raise SystemExit(1)
 
 
-def _job_and_request(options: dict[str, Any]) -> tuple[Job, Request]:
-    flags = {
-        "method": options["method"],
-        "min_confidence": options["min_confidence"],
-        "input.ignore_mask": options["ignore_mask"],
-        "track.enabled": options["track"] or None,
-    }
-    settings = chosen(options["preset"], options["config"], options["assignments"], flags).settings()
+def _choice(options: dict[str, Any], messages: Messages) -> Choice:
+    preset, flags = options["preset"], {key: options[name] for key, name in _SETTING_FLAGS.items()}
+    if (method := (options["method"] or "").strip().lower()) in preset_names():
+        if preset not in (None, method):
+            raise UsageError(f"--method {method} is a preset, and so is --preset {preset}. Give one of them.")
+        preset, flags["method"] = method, "dwmgipt"
+    given = {key: value for key, value in flags.items() if value is not None and value is not False}
+    choice = chosen(preset, options["config"], options["assignments"], given)
+    for text in choice.idle_warnings({key: f"--{_SETTING_FLAGS[key].replace('_', '-')}" for key in given}):
+        messages.warn(text)
+    if options["jobs"] and options["scheduler"]:
+        messages.warn("--jobs has no effect with --scheduler, whose workers do the frames.")
+    return choice
+
+
+def _job_and_request(options: dict[str, Any], messages: Messages) -> tuple[Job, Request]:
+    choice = _choice(options, messages)
+    settings = choice.settings()
     typed = options["ignore_mask"] or any("ignore_mask" in text for text in options["assignments"])
     mask_file = find_ignore_mask(settings, None if typed else options["config"])
     ignore = read_ignore_mask(mask_file, settings.input.max_pixels) if mask_file else None
-    as_given = ("inputs", "recursive", "overwrite", "allow_empty", "jobs", "scheduler")
-    request = Request(
-        preset=options["preset"] or "default",
-        ignore_mask=mask_file,
-        **{key: options[key] for key in as_given},
-    )
+    as_given = ("inputs", "config", "recursive", "overwrite", "allow_empty", "jobs", "scheduler")
+    request = Request(choice=choice, ignore_mask=mask_file, **{key: options[key] for key in as_given})
     kinds = _kinds(options["save"])
     if "annotated" in kinds:
-        if not settings.track.enabled:
-            raise UsageError(
-                "--save annotated is a video of the tracks. Add --track, or save overlay instead."
-            )
         require_encoder()
     return Job(
         options["out"], settings, (*kinds, "mot") if settings.track.enabled else kinds, ignore
@@ -123,7 +141,7 @@ def _kinds(texts: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(kind for kind in SAVE_CHOICES if kind in words)
 
 
-def _summary(totals: Totals, tally: Tally, out: Path) -> str:
+def _summary(totals: Totals, tally: Tally, job: Job) -> str:
     earlier = totals.frames - tally.processed
     parts = [
         counted(totals.frames, "frame") + (f" ({earlier} done before)" if earlier else ""),
@@ -131,4 +149,10 @@ def _summary(totals: Totals, tally: Tally, out: Path) -> str:
         *([] if totals.tracks is None else [counted(totals.tracks, "track")]),
         *([f"{totals.failed} failed (see {FRAMES})"] if totals.failed else []),
     ]
-    return f"{', '.join(parts)}, {tally.seconds:.1f} s. Results are in {click.format_filename(out)}"
+    lines = [
+        f"{', '.join(parts)}, {tally.seconds:.1f} s. Results are in {click.format_filename(job.out)}",
+        passed_over_text(tally.passed_over),
+    ]
+    if tally.has_recordings and totals.tracks is None:
+        lines.append("Each frame was searched alone. With --track, their neighbours reveal dimmer targets.")
+    return "\n".join(filter(None, lines))

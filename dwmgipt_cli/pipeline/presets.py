@@ -110,6 +110,11 @@ class Choice:
     is_whole: bool = False
     source: str = "settings"
 
+    @property
+    def is_of_earlier_release(self) -> bool:
+        """Whether the file is whole, and yet lacks a setting that has changed a default since."""
+        return self.is_whole and not self.named.keys() >= _values_before().keys()
+
     def settings(self) -> Settings:
         before = _values_before() if self.is_whole else {}
         if self.named.get("track.moving_only"):  # no older run had it, and it needs the newer tracker

@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from dwmgipt_cli.errors import FrameError, UsageError
-from dwmgipt_cli.readers.formats import format_of
+from dwmgipt_cli.readers.formats import format_for
 from dwmgipt_cli.runs.progress import say
 
 # A night of bad frames should not fill a mailbox; the log and frames.csv have them all.
@@ -21,6 +21,15 @@ def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
+def passed_over_text(suffixes: Counter[str]) -> str:
+    if not suffixes:
+        return ""
+    common = sorted(suffixes.items(), key=lambda pair: (-pair[1], pair[0]))
+    parts = [f"{count} {suffix or 'with no suffix'}" for suffix, count in common[:8]]
+    listed = ", ".join(parts + ["…"] * (len(common) > 8))
+    return f"Passed over {counted(suffixes.total(), 'file')} of an unknown kind or with no frames: {listed}."
+
+
 class Messages:
     def __init__(self, log: Path | None, *, quiet: bool) -> None:
         self.quiet, self.file = quiet, None
@@ -28,7 +37,7 @@ class Messages:
         if log is None:
             return
         with contextlib.suppress(OSError, FrameError):
-            if log.is_file() and format_of(log):
+            if log.is_file() and format_for(log):
                 raise UsageError(f"{log}: this is an image or video, not a log. Give --log another file.")
         try:
             log.parent.mkdir(parents=True, exist_ok=True)

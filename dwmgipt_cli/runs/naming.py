@@ -6,36 +6,21 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from dwmgipt_cli.errors import FrameError
-from dwmgipt_cli.names import as_text
-from dwmgipt_cli.readers.formats import format_of
-from dwmgipt_cli.runs.listing import Entry, Listing
-from dwmgipt_cli.runs.record import Record, Source
+from dwmgipt_cli.pipeline.input_settings import InputSettings
+from dwmgipt_cli.readers.frames import may_hold_several
+from dwmgipt_cli.readers.listing import Entry, Listing, telling_prefixes
+from dwmgipt_cli.runs.record import Record
+from dwmgipt_cli.runs.rows import Source, stamp_of
 
 NUMBERED = re.compile(r"(.*)/[0-9]{6,}", re.DOTALL)
-
-
-def stamp_of(path: Path) -> str:
-    """A file's size and time of modification; empty if it is not there."""
-    try:
-        status = path.stat()
-    except OSError:
-        return ""
-    return f"{status.st_size} {status.st_mtime_ns}"
-
-
-def _may_hold_several(path: Path) -> bool:
-    try:
-        return not path.is_file() or format_of(path) not in ("png", "jpeg", "bmp", "pnm")
-    except (OSError, FrameError):
-        return True
 
 
 class Namer:
     """`any_case` says that the output disk takes `A` and `a` for one name."""
 
-    def __init__(self, listing: Listing, record: Record, *, any_case: bool) -> None:
+    def __init__(self, listing: Listing, record: Record, settings: InputSettings, *, any_case: bool) -> None:
         self.listing, self.record, self.any_case = listing, record, any_case
+        self.settings = settings
         self.prefixes = record.prefixes()
         if new_roots := set(listing.roots()) - set(self.prefixes):
             self._choose_prefixes(new_roots)
@@ -53,11 +38,9 @@ class Namer:
                         moved[entry.root] = prefix
                 if self.record.source_named(entry.stem, any_case=self.any_case):
                     clashing.add(entry.root)
-        rivals = [Path(os.fsdecode(root)).parts[1:] for root in clashing | set(self.prefixes)]
-        depth = next(n for n in itertools.count(1) if len({r[-n:] for r in rivals}) == len(set(rivals)))
+        telling = telling_prefixes(clashing | set(self.prefixes))
         for root in new_roots:
-            tail = Path(os.fsdecode(root)).parts[1:][-depth:] if root in clashing else ()
-            self.prefixes[root] = moved.get(root, as_text("".join(f"{part}/" for part in tail)))
+            self.prefixes[root] = moved.get(root, telling[root] if root in clashing else "")
             self.record.set_prefix(root, self.prefixes[root])
 
     def _moved(self, name: str, path: Path) -> Source | None:
@@ -73,23 +56,22 @@ class Namer:
         full = plain + entry.suffix
         if moved := self._moved(plain, entry.path) or self._moved(full, entry.path):
             source = replace(moved, path=entry.path)
-        else:
-            shares = self.listing.has_twin(entry) or (
-                self.listing.has_numbered_files(entry) and _may_hold_several(entry.path)
-            )
-            names = itertools.chain(
-                [] if shares else [plain], [full], (f"{full}~{n}" for n in itertools.count(2))
-            )
-            name = next(name for name in names if self._is_free(name, entry.path))
-            source = Source(name, entry.path, stamp_of(entry.path))
+            self.record.move_source(moved, source)
+            return source
+        shares = self.listing.needs_suffix(entry, self.settings)
+        names = itertools.chain(
+            [] if shares else [plain], [full], (f"{full}~{n}" for n in itertools.count(2))
+        )
+        name = next(name for name in names if self._is_free(name, entry.path))
+        source = Source(name, entry.path, stamp_of(entry.path))
         self.record.put_source(source)
         return source
 
     def _is_free(self, name: str, path: Path) -> bool:
         if self.record.source_named(name, any_case=self.any_case):
             return False
-        if self.record.has_numbered_sources(name) and _may_hold_several(path):
+        if self.record.has_numbered_sources(name) and may_hold_several(path, self.settings):
             return False
         numbered = NUMBERED.fullmatch(name)
         owner = numbered and self.record.source_named(numbered[1], any_case=self.any_case)
-        return not (owner and _may_hold_several(owner.path))
+        return not (owner and may_hold_several(owner.path, self.settings))

@@ -3,150 +3,91 @@
 import contextlib
 import json
 import os
+import shutil
 import sqlite3
+import tempfile
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dwmgipt_cli.detectors.measure import Detection
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.names import natural_key
-from dwmgipt_cli.readers.frames import frame_name
-from dwmgipt_cli.writers.layout import RECORD
+from dwmgipt_cli.runs import record_format
+from dwmgipt_cli.runs.record_format import FORMAT, DamagedRecord, folder_of, is_damage, origin_of
+from dwmgipt_cli.runs.rows import Row, Source, decoded_row, encoded_detections
+from dwmgipt_cli.writers.layout import RECORD, SUMMARY
 
-FORMAT = 1
+__all__ = ["DamagedRecord", "Record"]
+
 # A kill loses at most this much finished work, which the next run does again.
 COMMIT_SECONDS = 0.25
+RECORD_FILES = tuple(RECORD + ending for ending in ("", "-wal", "-shm", "-journal"))
 
-# Paths are bytes, since a file's name need not be valid text.
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE roots (path BLOB PRIMARY KEY, prefix TEXT NOT NULL);
-CREATE TABLE sources (name TEXT PRIMARY KEY, path BLOB NOT NULL UNIQUE, stamp TEXT NOT NULL, frames INTEGER);
-CREATE INDEX sources_in_any_case ON sources (name COLLATE NOCASE);
-CREATE TABLE frames (
-    position TEXT PRIMARY KEY, source TEXT NOT NULL, number INTEGER, error TEXT NOT NULL,
-    iterations INTEGER, converged INTEGER, seconds REAL, suffix TEXT NOT NULL, time REAL,
-    detections TEXT NOT NULL, extra BLOB
-);
-CREATE INDEX frames_by_source ON frames (source);
-PRAGMA user_version = {FORMAT};
-COMMIT;
+_COLUMNS = (
+    "source number error iterations converged seconds suffix time detections extra sequence height width"
+)
+_ADD = f"""
+    INSERT INTO frames VALUES (?{", ?" * len(_COLUMNS.split())})
+    ON CONFLICT (position) DO UPDATE SET {", ".join(f"{name} = excluded.{name}" for name in _COLUMNS.split())}
 """
-
-
-@dataclass(frozen=True)
-class Source:
-    """An input file. `stamp` changes when the file does; `frames` is known once it was read to its end."""
-
-    name: str
-    path: Path
-    stamp: str
-    frames: int | None = None
-
-
-@dataclass(frozen=True)
-class Row:
-    """What is kept of one frame. `index` is its place in a video or stack, and None for a lone image.
-
-    With tracking, `extra` holds the frame's candidates, and `tracks` each detection's track once it is known.
-    """
-
-    source: str
-    index: int | None
-    error: str = ""
-    iterations: int | None = None
-    converged: bool | None = None
-    seconds: float | None = None
-    suffix: str = ".png"
-    time: float | None = None
-    detections: list[Detection] = field(default_factory=list)
-    extra: bytes | None = None
-    tracks: list[int] = field(default_factory=list)
-
-    @property
-    def name(self) -> str:
-        return frame_name(self.source, self.index)
-
-    @property
-    def sequence(self) -> str:
-        """The video, stack or folder that the frame belongs to; empty at the top."""
-        return self.name.rpartition("/")[0]
-
-
-def _row(cells: tuple[Any, ...]) -> Row:
-    _, source, index, error, iterations, converged, seconds, suffix, moment, detections, extra = cells
-    stored = json.loads(detections)
-    tracks = [detection.pop("track") for detection in stored if "track" in detection]
-    found = [Detection(**detection) for detection in stored]
-    converged = None if converged is None else bool(converged)
-    return Row(source, index, error, iterations, converged, seconds, suffix, moment, found, extra, tracks)
-
-
-def _stored_detections(row: Row) -> str:
-    stored = [
-        {key: value for key, value in vars(found).items() if value is not None} for found in row.detections
-    ]
-    if row.tracks:
-        stored = [found | {"track": track} for found, track in zip(stored, row.tracks, strict=True)]
-    return json.dumps(stored)
-
-
-def _sequence_key(source: str, index: int | None) -> str:
-    return natural_key(Row(source, index).sequence)
-
-
-def _origin(path: bytes, index: int | None) -> bytes:
-    return path.rpartition(os.sep.encode())[0] if index is None else path
 
 
 def _source(cells: tuple[Any, ...]) -> Source:
     return Source(cells[0], Path(os.fsdecode(cells[1])), *cells[2:])
 
 
-class DamagedRecord(UsageError):
-    pass
-
-
 class Record:
-    """Open for writing only under the folder's lock."""
+    """Open for writing only under the folder's lock. Reading works on every format, and changes none."""
 
     def __init__(self, out: Path, *, write: bool = False) -> None:
-        self.write, self.committed = write, time.monotonic()
-        path = out / RECORD
-        if not write and not path.exists():
+        self.path, self.write, self.committed = out / RECORD, write, time.monotonic()
+        if not write and not self.path.exists():
             raise UsageError(f"{out}: there is no {RECORD} here. Give a folder that `dwmgipt detect` wrote.")
-        self.db = sqlite3.connect(path, timeout=5 if write else 0.2)
-        try:
-            self._prepare(path)
-        except BaseException:
-            self.db.close()
-            raise
+        with contextlib.ExitStack() as stack:
+            try:
+                self._open(self.path, stack)
+            except sqlite3.OperationalError:
+                if write:
+                    raise
+                # A killed run leaves a log, which SQLite reads only where it can write.
+                copy = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+                for name in RECORD_FILES:
+                    with contextlib.suppress(FileNotFoundError, PermissionError):
+                        shutil.copyfile(out / name, copy / name)
+                self._open(copy / RECORD, stack)
+            self._opened = stack.pop_all()
 
-    def _prepare(self, path: Path) -> None:
+    def _open(self, path: Path, stack: contextlib.ExitStack) -> None:
+        out = self.path.parent
+        self.db = stack.enter_context(contextlib.closing(sqlite3.connect(path, 5 if self.write else 0.2)))
         try:
             if self.write:
                 # Exclusive use lets the write-ahead log work on network disks, without shared memory.
                 self.db.execute("PRAGMA locking_mode = EXCLUSIVE")
-            (version,) = self.db.execute("PRAGMA user_version").fetchone()
+            (self.version,) = self.db.execute("PRAGMA user_version").fetchone()
         except sqlite3.DatabaseError as error:
             if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-                raise UsageError(f"{path.parent}: another run is using this folder. Wait for it.") from None
-            if isinstance(error, sqlite3.OperationalError):
-                raise
-            raise DamagedRecord(f"{path}: damaged ({error}). Start afresh with --overwrite.") from None
-        if version > FORMAT:
-            raise UsageError(f"{path}: a newer dwmgipt wrote this. Upgrade, or choose another folder.")
+                raise UsageError(f"{out}: another run is using this folder. Wait for it.") from None
+            if is_damage(error):
+                raise DamagedRecord(self.path, error) from None
+            raise
+        if self.version > FORMAT:
+            raise UsageError(f"{self.path}: a newer dwmgipt wrote this. Upgrade, or choose another folder.")
+        if self.version <= 0 and (out / SUMMARY).exists():
+            raise DamagedRecord(self.path, "it is empty")
         if self.write:
             # With the log, a commit waits for no disk, yet a power cut cannot corrupt the record.
             self.db.executescript("PRAGMA synchronous = NORMAL; PRAGMA journal_mode = WAL;")
-            if version == 0:
-                self.db.executescript(_SCHEMA)
-        elif version == 0:
-            raise UsageError(f"{path.parent}: the run has not begun. Run `dwmgipt detect` again.")
+            if self.version == 0:
+                self.db.executescript(record_format.FIRST_LAYOUT)
+                self.version = 1
+        elif self.version == 0:
+            raise UsageError(f"{out}: the run has not begun. Run `dwmgipt detect` again.")
+
+    def upgrade(self) -> None:
+        record_format.upgrade(self.db, self.version)
+        self.version = FORMAT
 
     def close(self) -> None:
         if self.write:
@@ -154,19 +95,27 @@ class Record:
             with contextlib.suppress(sqlite3.Error):
                 self.db.rollback()
                 self.db.execute("PRAGMA journal_mode = DELETE")
-        self.db.close()
+        self._opened.close()
 
     def commit(self) -> None:
         self.db.commit()
         self.committed = time.monotonic()
 
-    def clear(self) -> None:
-        for table in ("frames", "sources", "roots", "facts"):
-            self.db.execute(f"DELETE FROM {table}")
+    def commit_if_due(self) -> None:
+        if time.monotonic() - self.committed > COMMIT_SECONDS:
+            self.commit()
+
+    def value(self, query: str, *values: object) -> Any:
+        """The first cell that a query gives, or None."""
+        found = self.db.execute(query, values).fetchone()
+        return found[0] if found else None
 
     def fact(self, key: str, default: Any = None) -> Any:
-        found = self.db.execute("SELECT value FROM facts WHERE key = ?", (key,)).fetchone()
-        return json.loads(found[0]) if found else default
+        text = self.value("SELECT value FROM facts WHERE key = ?", key)
+        try:
+            return default if text is None else json.loads(text)
+        except (ValueError, TypeError) as error:
+            raise DamagedRecord(self.path, error) from None
 
     def set_fact(self, key: str, value: object) -> None:
         self.db.execute("REPLACE INTO facts VALUES (?, ?)", (key, json.dumps(value)))
@@ -203,6 +152,32 @@ class Record:
         cells = (source.name, os.fsencode(source.path), source.stamp, source.frames)
         self.db.execute("REPLACE INTO sources VALUES (?, ?, ?, ?)", cells)
 
+    def move_source(self, old: Source, new: Source) -> None:
+        """A sequence follows the first of its files to be found in a new place, so it stays one."""
+        self.put_source(new)
+        for index in (None, 0):
+            origins = (origin_of(os.fsencode(source.path), index) for source in (new, old))
+            query = "UPDATE OR IGNORE sequences SET origin = ? WHERE origin = ? AND folder = ?"
+            self.db.execute(query, (*origins, folder_of(old.name, index)))
+
+    def sequence_of(self, source: Source, index: int | None) -> int:
+        """The id of a frame's sequence, which is added if it is new."""
+        key = folder_of(source.name, index), origin_of(os.fsencode(source.path), index)
+        known = self.value("SELECT id FROM sequences WHERE folder = ? AND origin = ?", *key)
+        return (
+            known
+            or self.db.execute("INSERT INTO sequences (folder, origin) VALUES (?, ?)", key).lastrowid
+            or 0
+        )
+
+    def republish(self, source: str) -> None:
+        """Note that a file's masks may be about to be written without regard to the tracks."""
+        first = "SELECT position FROM frames WHERE source = ? AND error = '' ORDER BY number LIMIT 1"
+        self.db.execute(f"UPDATE frames SET error = '' WHERE position = ({first})", (source,))
+
+    def drop_row(self, name: str) -> None:
+        self.db.execute("DELETE FROM frames WHERE position = ?", (natural_key(name),))
+
     def drop_rows(self, source: str, *, only_failed: bool = False) -> None:
         self.db.execute("DELETE FROM frames WHERE source = ?" + " AND error != ''" * only_failed, (source,))
 
@@ -210,49 +185,30 @@ class Record:
         query = "DELETE FROM sources WHERE name = ? AND NOT EXISTS (SELECT 1 FROM frames WHERE source = ?)"
         self.db.execute(query, (source, source))
 
-    def add(self, row: Row) -> None:
+    def add(self, row: Row, source: Source) -> None:
         """Keep a frame, whose files must be written already. One statement, so it is whole or absent."""
-        cells = (natural_key(row.name), row.source, row.index, row.error, row.iterations, row.converged)
+        # The fault of a video that breaks off is no frame of the folder that it lies in.
+        query = "SELECT 1 FROM frames WHERE source = ? AND number NOTNULL"
+        is_frame = row.index is not None or not row.error or not self.value(query, row.source)
+        sequence, position = self.sequence_of(source, row.index) if is_frame else None, row.position
+        cells = (position, row.source, row.index, row.error, row.iterations, row.converged, row.seconds)
+        found = encoded_detections(row.detections)
         self.db.execute(
-            "REPLACE INTO frames VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (*cells, row.seconds, row.suffix, row.time, _stored_detections(row), row.extra),
+            _ADD, (*cells, row.suffix, row.time, found, row.extra, sequence, *(row.shape or (None, None)))
         )
-        self._commit_if_due()
 
     def set_detections(self, row: Row) -> None:
         query = "UPDATE frames SET detections = ? WHERE position = ?"
-        self.db.execute(query, (_stored_detections(row), natural_key(row.name)))
-        self._commit_if_due()
+        self.db.execute(query, (encoded_detections(row.detections), row.position))
+        self.commit_if_due()
 
-    def _commit_if_due(self) -> None:
-        if time.monotonic() - self.committed > COMMIT_SECONDS:
-            self.commit()
+    def row_at(self, position: str) -> Row | None:
+        cells = self.db.execute("SELECT * FROM frames WHERE position = ?", (position,)).fetchone()
+        return decoded_row(cells) if cells else None
 
     def row(self, name: str) -> Row | None:
-        cells = self.db.execute("SELECT * FROM frames WHERE position = ?", (natural_key(name),)).fetchone()
-        return _row(cells) if cells else None
+        return self.row_at(natural_key(name))
 
     def rows(self) -> Iterator[Row]:
         """Every frame, streamed in natural order."""
-        return map(_row, self.db.execute("SELECT * FROM frames ORDER BY position"))
-
-    def frame_count(self) -> int:
-        return self.db.execute("SELECT count(*) FROM frames").fetchone()[0]
-
-    def rows_by_sequence(self) -> Iterator[tuple[tuple[str, bytes], Row]]:
-        """Every frame, a sequence at a time, after the sequence's name and its file or folder.
-
-        Stills from two folders are two sequences, even where their outputs share a folder.
-        """
-        self.db.create_function("sequence_key", 2, _sequence_key, deterministic=True)
-        self.db.create_function("origin", 2, _origin, deterministic=True)
-        query = """
-            SELECT origin(path, number) AS origin, position FROM frames JOIN sources ON name = source
-            ORDER BY sequence_key(source, number), origin, position
-        """
-        for origin, position in self.db.execute(query):
-            row = _row(self.db.execute("SELECT * FROM frames WHERE position = ?", (position,)).fetchone())
-            yield (row.sequence, origin), row
-
-    def rows_of(self, source: str) -> Iterator[Row]:
-        return map(_row, self.db.execute("SELECT * FROM frames WHERE source = ?", (source,)))
+        return map(decoded_row, self.db.execute("SELECT * FROM frames ORDER BY position"))

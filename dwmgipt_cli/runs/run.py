@@ -3,29 +3,35 @@
 import contextlib
 import functools
 import os
+import re
 import sqlite3
 import time
+from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from dwmgipt_cli.errors import UsageError
+from dwmgipt_cli.pipeline.presets import Choice
 from dwmgipt_cli.readers.inputs import Finder
+from dwmgipt_cli.readers.listing import Listing
 from dwmgipt_cli.readers.video import require_video
 from dwmgipt_cli.runs import folder
 from dwmgipt_cli.runs.export import Totals, write_summary, write_tables
-from dwmgipt_cli.runs.listing import Listing
+from dwmgipt_cli.runs.finish import finish_sequences
 from dwmgipt_cli.runs.machine import available_cores
-from dwmgipt_cli.runs.messages import Messages, now
+from dwmgipt_cli.runs.messages import Messages, now, passed_over_text
 from dwmgipt_cli.runs.plan import Plan
 from dwmgipt_cli.runs.pool import WORKER_DIED, parallel_map
 from dwmgipt_cli.runs.progress import progress
 from dwmgipt_cli.runs.record import Record
+from dwmgipt_cli.runs.record_format import DamagedRecord, is_damage
 from dwmgipt_cli.runs.stopping import Stopped, stop_on_signals
+from dwmgipt_cli.runs.stored import tell_of_newer_defaults
 from dwmgipt_cli.runs.work import Job, Outcome, Task, failure, process
-from dwmgipt_cli.writers.layout import is_output
+from dwmgipt_cli.writers.layout import RECORD, is_output
 
-Workers = Callable[[Iterable[Task]], Generator[Outcome, None, None]]
+Workers = Callable[[Job, Iterable[Task]], Generator[Outcome, None, None]]
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,8 @@ class Request:
     """What the user asked for, apart from the job's settings."""
 
     inputs: tuple[str, ...]
-    preset: str
+    choice: Choice
+    config: Path | None
     ignore_mask: Path | None
     recursive: bool
     overwrite: bool
@@ -44,12 +51,14 @@ class Request:
 
 @dataclass
 class Tally:
-    """Of this run alone. `processed` includes `failed`."""
+    """Of this run alone. `processed` includes `failed`; `passed_over` counts other files by suffix."""
 
     processed: int = 0
     failed: int = 0
     skipped: int = 0
     seconds: float = 0.0
+    has_recordings: bool = False
+    passed_over: Counter[str] = field(default_factory=Counter)
 
 
 def run(job: Job, request: Request, messages: Messages) -> tuple[Totals, Tally]:
@@ -58,73 +67,93 @@ def run(job: Job, request: Request, messages: Messages) -> tuple[Totals, Tally]:
     try:
         with contextlib.ExitStack() as stack:
             check_signals = stack.enter_context(stop_on_signals())
-            listing = stack.enter_context(contextlib.closing(_list_inputs(job, request, messages)))
-            workers = stack.enter_context(_workers(job, request))
-            record = stack.enter_context(
-                folder.claimed(job, listing, request.preset, overwrite=request.overwrite)
+            listing, passed_over = _list_inputs(job, request, messages)
+            stack.callback(listing.close)
+            workers, asked = stack.enter_context(_workers(request)), job
+            record, job = stack.enter_context(
+                folder.claimed(asked, listing, request.choice, overwrite=request.overwrite)
             )
+            tell_of_newer_defaults(record, asked, job, request.choice, messages)
             tally = _do(Plan(listing, record, job), workers, messages, check_signals)
-            tracks = _track(record, job, messages, check_signals)
-            totals = replace(write_tables(record, job.out, tracked=tracks is not None), tracks=tracks)
-            tally.seconds = time.perf_counter() - clock
-            write_summary(job.out, _facts(job, request, totals, tally, started))
+            tracks = finish_sequences(record, job, messages, check_signals)
+            totals = replace(write_tables(record, job.out, job.settings), tracks=tracks)
+            tally.seconds, tally.passed_over = time.perf_counter() - clock, passed_over
+            write_summary(job.out, _facts(record, job, request, totals, tally, started))
             record.set_fact("unfinished", False)
             record.commit()
     except OSError as error:
         raise Stopped(f"{error.filename or job.out}: {error.strerror or error}. Mend that first.") from None
     except sqlite3.Error as error:
+        if is_damage(error):
+            raise DamagedRecord(job.out / RECORD, error) from None
         raise Stopped(f"{job.out}: the record cannot be kept ({error}). Check the disk's space.") from None
+    if not totals.frames and job.settings.input.frames and not request.allow_empty:
+        raise UsageError(
+            f"--frames {job.settings.input.frames} chooses no frame of these inputs. Start lower."
+        )
     return totals, tally
 
 
-def _list_inputs(job: Job, request: Request, messages: Messages) -> Listing:
-    listing = Listing(
-        Finder(functools.partial(is_output, out=job.out), request.recursive, messages.warn).find(
-            request.inputs
-        )
-    )
+def _list_inputs(job: Job, request: Request, messages: Messages) -> tuple[Listing, Counter[str]]:
+    settings = job.settings.input
+    finder = Finder(functools.partial(is_output, out=job.out), request.recursive, messages.warn, settings)
+    listing = Listing(finder.find(request.inputs))
     if request.ignore_mask:
         listing.discard(request.ignore_mask.parent.resolve() / request.ignore_mask.name)
     if not len(listing) and not request.allow_empty:
-        nested = not request.recursive and any(map(os.path.isdir, request.inputs))
-        raise UsageError(
-            f"no frames found in {', '.join(request.inputs[:3])}. Check the path, "
-            f"{'add --recursive for subfolders, ' if nested else ''}or accept this with --allow-empty."
-        )
+        remedies = ["Convert them" if finder.passed_over else "Check the path"]
+        if not request.recursive and any(map(os.path.isdir, request.inputs)):
+            remedies.append("add --recursive for subfolders")
+        found = f"no frames found in {', '.join(request.inputs[:3])}. {passed_over_text(finder.passed_over)}"
+        raise UsageError(f"{found.rstrip()} {', '.join(remedies)}, or accept this with --allow-empty.")
     if listing.only_video:
         require_video()
-    return listing
+    listing.keep_chosen_stills(settings)
+    if not len(listing) and not request.allow_empty:
+        raise UsageError(f"--frames {settings.frames} chooses no frame of these inputs. Start lower.")
+    return listing, finder.passed_over
 
 
 @contextlib.contextmanager
-def _workers(job: Job, request: Request) -> Iterator[Workers]:
+def _workers(request: Request) -> Iterator[Workers]:
     if request.scheduler:
         from dwmgipt_cli.runs.cluster import connected
 
         with connected(request.scheduler) as cluster:
-            yield functools.partial(cluster.map, job)
+            yield cluster.map
     else:
-        work, died = functools.partial(process, job), functools.partial(failure, cause=WORKER_DIED)
-        yield lambda tasks: parallel_map(work, tasks, request.jobs, on_death=died)
+        died = functools.partial(failure, cause=WORKER_DIED)
+        yield lambda job, tasks: parallel_map(
+            functools.partial(process, job), tasks, request.jobs, on_death=died
+        )
 
 
 def _do(plan: Plan, workers: Workers, messages: Messages, check_signals: Callable[[], None]) -> Tally:
-    record, out, tally = plan.record, plan.job.out, Tally()
-    total = len(plan.listing) if plan.listing.only_images else None
-    warned = None
+    record, tally, files = plan.record, Tally(), len(plan.listing) + len(plan.waiting)
+    warned: set[str] = set()
+    source = None
     try:
-        with contextlib.closing(plan.tasks()) as tasks, contextlib.closing(workers(tasks)) as outcomes:
-            for outcome in progress(outcomes, total, quiet=messages.quiet):
+        with (
+            contextlib.closing(plan.tasks()) as tasks,
+            contextlib.closing(workers(plan.job, tasks)) as outcomes,
+        ):
+            for outcome in progress(
+                outcomes, files if plan.listing.only_images else None, quiet=messages.quiet
+            ):
                 row = outcome.row
+                if not plan.keep(row):
+                    continue
                 if row.error:
-                    folder.remove_frame(out, record.fact("kinds"), row.name)
                     messages.error(f"{_place(record, outcome)}: {row.error}")
                 else:
                     messages.log(f"{row.name}: {len(row.detections)} found in {row.seconds:.3f} s")
-                if outcome.warning and row.source != warned:
-                    messages.warn(f"{_place(record, outcome)}: {outcome.warning}")
-                    warned = row.source
-                record.add(row)
+                if row.source != source:
+                    source, warned = row.source, set()
+                # Each kind of warning once a file, whatever numbers it holds.
+                for warning in outcome.warnings:
+                    if (kind := re.sub(r"[0-9]+", "", warning)) not in warned:
+                        messages.warn(f"{_place(record, outcome)}: {warning}")
+                        warned.add(kind)
                 tally.processed += 1
                 tally.failed += bool(row.error)
                 check_signals()
@@ -133,18 +162,10 @@ def _do(plan: Plan, workers: Workers, messages: Messages, check_signals: Callabl
         # Keep what was finished, and clear up after workers that were killed.
         with contextlib.suppress(sqlite3.Error, OSError):
             record.commit()
-            if len(plan.listing):
-                folder.tidy(record, out)
-    tally.skipped = plan.skipped
+            if files:
+                folder.tidy(record, plan.job.out)
+    tally.skipped, tally.has_recordings = plan.skipped, plan.has_recordings
     return tally
-
-
-def _track(record: Record, job: Job, messages: Messages, check_signals: Callable[[], None]) -> int | None:
-    if not job.settings.track.enabled:
-        return None
-    from dwmgipt_cli.runs.tracks import TrackPass
-
-    return TrackPass(record, job, messages, check_signals).run()
 
 
 def _place(record: Record, outcome: Outcome) -> str:
@@ -153,10 +174,14 @@ def _place(record: Record, outcome: Outcome) -> str:
     return str(source.path) if index is None else f"{source.path}, frame {index}"
 
 
-def _facts(job: Job, request: Request, totals: Totals, tally: Tally, started: str) -> dict[str, object]:
+def _facts(
+    record: Record, job: Job, request: Request, totals: Totals, tally: Tally, started: str
+) -> dict[str, object]:
     return {
         "inputs": request.inputs,
         "directory": str(Path.cwd()),
+        "preset": record.fact("preset"),
+        "config": request.config and str(request.config),
         "save": job.kinds,
         "jobs": None if request.scheduler else request.jobs or available_cores(),
         "counts": {
@@ -168,6 +193,7 @@ def _facts(job: Job, request: Request, totals: Totals, tally: Tally, started: st
             "processed": tally.processed,
             "skipped": tally.skipped,
         },
+        "passed_over": dict(sorted(tally.passed_over.items())),
         "times": {
             "started": started,
             "finished": now(),

@@ -7,17 +7,17 @@ from pathlib import Path
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.pipeline.input_settings import InputSettings
-from dwmgipt_cli.pipeline.presets import load_settings
+from dwmgipt_cli.pipeline.presets import stored_settings
 from dwmgipt_cli.readers.frames import Reader, frames_of
-from dwmgipt_cli.runs.naming import stamp_of
-from dwmgipt_cli.runs.record import Record, Source
-from dwmgipt_cli.writers.layout import CONFIG
+from dwmgipt_cli.runs.record import Record
+from dwmgipt_cli.runs.rows import Source
+from dwmgipt_cli.writers.overlay import visible
 
 
 def read_sources(out: Path, names: Iterable[str]) -> Iterator[tuple[str, Array | FrameError]]:
     """The pixels of the named frames, or why they cannot be had. Each file is read once, in turn."""
     with contextlib.closing(Record(out)) as record:
-        settings = load_settings(config=out / CONFIG).input
+        settings = stored_settings(record.fact("settings")).input
         rows = {name: record.row(name) for name in names}
         known = sorted(filter(None, rows.values()), key=lambda row: (row.source, row.index or 0))
         wanted = [(row, record.source_named(row.source)) for row in known]
@@ -51,11 +51,11 @@ class SourceReader:
             self.close()
         self._source, self._index = source, index or 0
         try:
-            if self._frames is None and stamp_of(source.path) == source.stamp:
+            if self._frames is None and source.is_intact():
                 self._frames = frames_of(source.path, self._settings)
             for place, read in self._frames or ():
                 if place == index:
-                    return read().pixels
+                    return visible(read())
         except FrameError as error:
             raise FrameError(f"{source.path}: {error}") from None
         raise FrameError(f"{source.path}: the file has changed or gone since the run.")

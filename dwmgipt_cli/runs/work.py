@@ -1,6 +1,7 @@
 """What a worker does with one frame: read, detect, write."""
 
 import errno
+import os
 import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,13 +11,14 @@ from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.pipeline.frame import detect_picture
 from dwmgipt_cli.pipeline.picture import Picture
 from dwmgipt_cli.pipeline.settings import Settings
-from dwmgipt_cli.pipeline.temporal import detect_candidates
+from dwmgipt_cli.pipeline.temporal import Hint, detect_candidates
 from dwmgipt_cli.readers.frames import read_first
-from dwmgipt_cli.runs.record import Row
+from dwmgipt_cli.runs.rows import Row
 from dwmgipt_cli.writers.atomic import write_atomic
 from dwmgipt_cli.writers.encode import image_suffix
-from dwmgipt_cli.writers.layout import SEQUENCE_KINDS, output_path
-from dwmgipt_cli.writers.outputs import encode_output
+from dwmgipt_cli.writers.layout import output_path
+from dwmgipt_cli.writers.overlay import visible
+from dwmgipt_cli.writers.registry import FRAME_KINDS, OUTPUTS, encode_output
 
 # Faults of one name. Any other, such as a full disk, would strike every frame, and ends the run.
 _NAME_ERRORS = (errno.ENAMETOOLONG, errno.EISDIR, errno.ENOTDIR, errno.EEXIST, errno.EINVAL, errno.EILSEQ)
@@ -32,17 +34,23 @@ class Job:
     ignore: Array | None = None
 
     @property
-    def frame_kinds(self) -> list[str]:
-        return [kind for kind in self.kinds if kind not in SEQUENCE_KINDS]
+    def folders(self) -> tuple[str, ...]:
+        return tuple(kind for kind in self.kinds if kind in OUTPUTS)
+
+    @property
+    def frame_kinds(self) -> tuple[str, ...]:
+        return tuple(kind for kind in self.kinds if kind in FRAME_KINDS)
 
 
 @dataclass(frozen=True)
 class Task:
-    """A frame to do: a file to read, pixels from a video or stack, or the reason that there are none."""
+    """A frame to do: a file to read, its pixels, or the reason that there are none; and what to write."""
 
     source: str
     index: int | None
     content: Path | Picture | FrameError
+    kinds: tuple[str, ...] = ()
+    hint: "Hint | None" = None
 
 
 @dataclass(frozen=True)
@@ -50,7 +58,7 @@ class Outcome:
     """`files` holds the content of each output that is yet to be written, by kind."""
 
     row: Row
-    warning: str = ""
+    warnings: tuple[str, ...] = ()
     files: dict[str, bytes] = field(default_factory=dict)
 
 
@@ -76,10 +84,10 @@ def _compute(job: Job, task: Task) -> Outcome:
         raise picture
     if isinstance(picture, Path):
         picture = read_first(picture, job.settings.input)
-    frame = picture.pixels
+    frame = visible(picture)
     started = time.perf_counter()
     if job.settings.track.enabled:
-        result, candidates = detect_candidates(picture, None, job.settings, job.ignore)
+        result, candidates = detect_candidates(picture, task.hint, job.settings, job.ignore)
     else:
         result, candidates = detect_picture(picture, job.settings, ignore=job.ignore), None
     row = Row(
@@ -92,11 +100,10 @@ def _compute(job: Job, task: Task) -> Outcome:
         time=picture.time,
         detections=result.detections,
         extra=candidates.pack() if candidates else None,
+        shape=(frame.shape[0], frame.shape[1]),
     )
-    files = {
-        kind: encode_output(kind, frame, result, job.settings.input.polarity) for kind in job.frame_kinds
-    }
-    return Outcome(row, picture.warning, files)
+    files = {kind: encode_output(kind, frame, result, job.settings.input.polarity) for kind in task.kinds}
+    return Outcome(row, tuple(filter(None, (picture.warning, getattr(result, "warning", "")))), files)
 
 
 def store(job: Job, outcome: Outcome) -> Outcome:
@@ -106,7 +113,9 @@ def store(job: Job, outcome: Outcome) -> Outcome:
         for kind, data in outcome.files.items():
             write_atomic(output_path(job.out, kind, row.name, row.suffix), data)
     except OSError as error:
-        if error.errno not in _NAME_ERRORS:
+        # Windows denies a file that is open in another program, and a folder that is in the way.
+        is_held = isinstance(error, PermissionError) and Path(error.filename or "").exists()
+        if error.errno not in _NAME_ERRORS and not (is_held and os.name == "nt"):
             raise
         cause = f"its {kind} cannot be written ({error.strerror}). Rename the file, or clear the way."
         return Outcome(Row(row.source, row.index, cause))

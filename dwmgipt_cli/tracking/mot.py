@@ -1,7 +1,7 @@
 """MOTChallenge text, in which frames and pixels count from 1."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import BinaryIO, Protocol
 
 import numpy as np
@@ -47,13 +47,21 @@ def truth_line(frame: int, track: int, target: Boxed, least_side: int) -> str:
     return _line(frame, track, _box(target, least_side), "1,1,1")
 
 
+def frames_held(settings: TrackSettings) -> int:
+    """How far back a frame can change the lines of others."""
+    longest_gap = max(settings.link.max_missed, settings.link.max_missed_new) + settings.link.max_merged
+    return longest_gap + 1 if settings.mot_fill else 0
+
+
 class MotWriter:
     """Writes a sequence's tracks, holding back only as many frames as a gap in a track can last."""
 
-    def __init__(self, file: BinaryIO, settings: TrackSettings) -> None:
-        self._file, self._side, self._count = file, settings.mot_box, 0
-        longest_gap = max(settings.link.max_missed, settings.link.max_missed_new) + settings.link.max_merged
-        self._most_held = longest_gap + 1 if settings.mot_fill else 0
+    def __init__(
+        self, file: BinaryIO, settings: TrackSettings, numbers: Iterable[int], first: int = 0
+    ) -> None:
+        """`numbers` are those of the frames to come, from 0. The ones below `first` only fill later gaps."""
+        self._file, self._side, self._numbers, self._first = file, settings.mot_box, iter(numbers), first
+        self._most_held = frames_held(settings)
         # For each frame, the camera's shift, and each track's box in the scene with its confidence.
         self._held: deque[tuple[Array, dict[int, tuple[Array, float]]]] = deque()
 
@@ -75,8 +83,6 @@ class MotWriter:
     def flush(self, keep: int = 0) -> None:
         while len(self._held) > keep:
             shift, boxes = self._held.popleft()
-            for track, (box, confidence) in sorted(boxes.items()):
-                self._file.write(
-                    _line(self._count, track, box - shift, f"{confidence:.4f},-1,-1,-1").encode()
-                )
-            self._count += 1
+            number = next(self._numbers)
+            for track, (box, confidence) in sorted(boxes.items()) if number >= self._first else ():
+                self._file.write(_line(number, track, box - shift, f"{confidence:.4f},-1,-1,-1").encode())

@@ -7,6 +7,8 @@ from dwmgipt_cli.tracking.evidence import Track
 from dwmgipt_cli.tracking.settings import TrackSettings
 from dwmgipt_cli.tracking.tracker import Sighting, Tracker
 
+_FORGET_EVERY = 1000
+
 
 @dataclass(frozen=True)
 class Settled:
@@ -37,7 +39,12 @@ class Settler:
         self._waiting: deque[_Waiting] = deque()
         # By chain and first frame; only of the tracks that may still come up.
         self._ids: dict[tuple[int, int], int] = {}
-        self._last_id = self.taken = 0
+        self.track_count = self.taken = 0
+
+    @property
+    def settled(self) -> int:
+        """How many of the frames `taken` are final."""
+        return self.taken - len(self._waiting)
 
     def add(self, sighting: Sighting | None) -> list[Settled]:
         """Take the next frame, None if it could not be read. Return the frames that are now final."""
@@ -72,16 +79,20 @@ class Settler:
         tracks, speeds = {}, {}
         for index, track in sorted(frame.members.items(), key=lambda member: member[1].chain):
             if _key(track) not in self._ids:
-                self._last_id = self._ids[_key(track)] = self._last_id + 1
+                self.track_count = self._ids[_key(track)] = self.track_count + 1
             tracks[index] = self._ids[_key(track)]
             speeds[tracks[index]] = track.speed
-        self._forget(frame)
+        if frame.place % _FORGET_EVERY == 0:
+            self._forget()
         return Settled(frame.place, frame.camera, dict(sorted(tracks.items())), speeds)
 
-    def _forget(self, frame: _Waiting) -> None:
-        for track in frame.members.values():
-            if track.last.frame == frame.place and not self._tracker.is_following([track.chain]):
-                del self._ids[_key(track)]
+    def _forget(self) -> None:
+        coming = {_key(track) for frame in self._waiting for track in frame.members.values()}
+        self._ids = {
+            key: track_id
+            for key, track_id in self._ids.items()
+            if key in coming or self._tracker.is_following([key[0]])
+        }
 
 
 def _key(track: Track) -> tuple[int, int]:

@@ -23,7 +23,10 @@ def _chunk(kind: bytes, body: bytes) -> bytes:
 
 
 def _encode_png(array: Array) -> bytes:
-    """One fixed filter and ISA-L's deflate: the size that OpenCV gives, in a fraction of its time."""
+    """One fixed filter and ISA-L's deflate: the size that OpenCV gives, in a fraction of its time.
+
+    It is written out because no image library offers that pairing, and every frame writes three images.
+    """
     height, width = array.shape[:2]
     rows = np.ascontiguousarray(array, array.dtype.newbyteorder(">")).view(np.uint8).reshape(height, -1)
     filtered = np.empty((height, 1 + rows.shape[1]), np.uint8)

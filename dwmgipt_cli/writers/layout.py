@@ -4,21 +4,13 @@ import os
 from pathlib import Path
 
 from dwmgipt_cli.names import on_disk
+from dwmgipt_cli.writers.registry import FRAME_KINDS, OUTPUTS
 
-# The kinds of output: a folder each, with the suffixes that its files can have.
-KINDS = {
-    "target": (".png", ".tif"),
-    "background": (".png", ".tif"),
-    "mask": (".png",),
-    "overlay": (".png",),
-    "prior": (".png",),
-    "raw": (".npz",),
-    "annotated": (".mp4",),
-    "mot": (".txt",),
-}
-# With --track these hold a file a sequence, not a frame. The MOT text is always written.
-SEQUENCE_KINDS = ("annotated", "mot")
-SAVE_CHOICES = tuple(kind for kind in KINDS if kind != "mot")
+# The folders of outputs, with the suffixes that their files can have.
+KINDS = {kind: output.suffixes for kind, output in OUTPUTS.items()}
+# These hold a file a sequence. The MOT text is always written with --track, and COCO is one file a run.
+SEQUENCE_KINDS = tuple(kind for kind in KINDS if kind not in FRAME_KINDS)
+SAVE_CHOICES = (*(kind for kind in KINDS if kind != "mot"), "coco")
 DEFAULT_KINDS = ("target", "background", "mask")
 
 RECORD = "record.sqlite"
@@ -29,19 +21,25 @@ DETECTIONS = "detections.csv"
 FRAMES = "frames.csv"
 TRACKS = "tracks.csv"
 SUMMARY = "run.json"
+COCO = "coco.json"
 REPORT = "report.html"
 RUN_FILES = (CONFIG, IGNORE_MASK, DETECTIONS, FRAMES, TRACKS, SUMMARY)
+_OWN_FILES = {*RUN_FILES, COCO, REPORT, RECORD, f"{RECORD}-wal", f"{RECORD}-shm"}
+
+
+def output_file(out: Path, kind: str, name: str, suffix: str = ".png") -> str:
+    """Where a frame's output goes. `suffix` counts for the kinds that keep the input's type."""
+    return f"{out}/{kind}/{on_disk(name)}{suffix if suffix in KINDS[kind] else KINDS[kind][0]}"
 
 
 def output_path(out: Path, kind: str, name: str, suffix: str = ".png") -> Path:
-    """Where a frame's output goes. `suffix` counts for the kinds that keep the input's type."""
-    return Path(f"{out}/{kind}/{on_disk(name)}{suffix if suffix in KINDS[kind] else KINDS[kind][0]}")
+    return Path(output_file(out, kind, name, suffix))
 
 
 def is_output(path: Path, out: Path | None = None) -> bool:
     """Whether a file or folder that is met among the inputs is `out`, or was written by a run."""
     if path.name == IGNORE_MASK or (
-        (path.name in KINDS or path.name in RUN_FILES) and (path.parent / RECORD).exists()
+        (path.name in KINDS or path.name in _OWN_FILES) and (path.parent / RECORD).exists()
     ):
         return True
     # The suffix spares the check for the many files.

@@ -1,4 +1,4 @@
-"""A frame's result as the content of its output files."""
+"""A frame's maps as the content of output files."""
 
 import io
 
@@ -8,7 +8,6 @@ import numpy as np
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.pipeline.result import Result
 from dwmgipt_cli.writers.encode import encode_image, image_suffix
-from dwmgipt_cli.writers.overlay import draw_overlay
 
 
 def in_type(values: Array, dtype: np.dtype) -> Array:
@@ -25,21 +24,23 @@ def in_type(values: Array, dtype: np.dtype) -> Array:
     return np.clip(np.rint(values, dtype=np.float64), limits.min, highest).astype(dtype)
 
 
-def encode_output(kind: str, frame: Array, result: Result, polarity: str) -> bytes:
-    if kind == "target":
-        strength = result.target if polarity == "bright" else np.abs(result.target)
-        if frame.dtype.kind != "u":  # an unsigned type clips at zero by itself
-            strength = np.maximum(strength, 0)
-        return encode_image(in_type(strength, frame.dtype), image_suffix(frame.dtype))
-    if kind == "background":
-        return encode_image(in_type(result.background, frame.dtype), image_suffix(frame.dtype))
-    if kind == "mask":
-        return encode_image(result.mask)
-    if kind == "overlay":
-        return encode_image(draw_overlay(frame, result.detections))
-    if kind == "prior":
-        prior = np.zeros(frame.shape) if result.prior is None else result.prior
-        return encode_image(in_type(prior * (255 / (float(prior.max()) or 1)), np.dtype(np.uint8)))
+def encode_target(frame: Array, result: Result, polarity: str) -> bytes:
+    strength = result.target if polarity == "bright" else np.abs(result.target)
+    if frame.dtype.kind != "u":  # an unsigned type clips at zero by itself
+        strength = np.maximum(strength, 0)
+    return encode_image(in_type(strength, frame.dtype), image_suffix(frame.dtype))
+
+
+def encode_background(frame: Array, result: Result, polarity: str) -> bytes:
+    return encode_image(in_type(result.background, frame.dtype), image_suffix(frame.dtype))
+
+
+def encode_prior(frame: Array, result: Result, polarity: str) -> bytes:
+    prior = np.zeros(frame.shape) if result.prior is None else result.prior
+    return encode_image(in_type(prior * (255 / (float(prior.max()) or 1)), np.dtype(np.uint8)))
+
+
+def encode_raw(frame: Array, result: Result, polarity: str) -> bytes:
     buffer = io.BytesIO()
     np.savez(buffer, target=result.target, background=result.background, score=result.score)
     return buffer.getvalue()

@@ -7,29 +7,25 @@ import numpy as np
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.measure import Detection
+from dwmgipt_cli.pipeline.picture import Picture
+from dwmgipt_cli.writers.stretch import scene_range, stretched
 
 AMBER, BLACK = (255, 196, 0), (0, 0, 0)
 MOST_INSETS = 3
 Box = tuple[int, int, int, int]  # left, top, right, bottom; inclusive
 
 
-def _stretched(frame: Array, tail: float) -> Array:
-    """8 bits from the darkest to the brightest, leaving out `tail` percent at each end."""
-    values = frame.astype(np.float64)
-    finite = np.isfinite(values)
-    if not finite.any():
-        return np.zeros(frame.shape, np.uint8)
-    known = values[finite]
-    low, high = np.percentile(known[:: 1 + known.size // 100_000], [tail, 100 - tail])
-    if low == high:
-        low, high = known.min(), known.max()
-    levels = (np.where(finite, values, low) - low) * (255 / (high - low) if high > low else 0)
-    return np.rint(np.clip(levels, 0, 255)).astype(np.uint8)
+def visible(picture: Picture) -> Array:
+    """A picture's pixels, with the missing ones as dark as the darkest, so that they stretch nothing."""
+    pixels, missing = picture.pixels, picture.missing
+    if missing is None or missing.all() or not missing.any():
+        return pixels
+    return np.where(missing, np.nanmin(pixels[~missing]), pixels)
 
 
 def for_the_eye(frame: Array) -> Array:
     """The frame in 8 bits: as it is if it has them, and otherwise stretched over its own range."""
-    return frame if frame.dtype == np.uint8 else _stretched(frame, 0.1)
+    return frame if frame.dtype == np.uint8 else stretched(frame, *scene_range(frame))
 
 
 def draw_overlay(frame: Array, detections: Sequence[Detection]) -> Array:
@@ -96,5 +92,9 @@ def _magnified(frame: Array, detection: Detection, side: int) -> Array | None:
     span = min(max(2 * extent + 7, 17), max(side // 2, extent + 4))
     top = min(max(round(detection.y) - span // 2, 0), frame.shape[0] - span)
     left = min(max(round(detection.x) - span // 2, 0), frame.shape[1] - span)
-    patch = _stretched(frame[top : top + span, left : left + span], 0)
+    part = frame[top : top + span, left : left + span]
+    known = part[np.isfinite(part)]
+    if not known.size:
+        return None
+    patch = stretched(part, float(known.min()), float(known.max()))
     return cv2.resize(patch, (side, side), interpolation=cv2.INTER_NEAREST_EXACT)

@@ -26,12 +26,12 @@ from dwmgipt_cli.detectors.baselines import BASELINES
 
 # Dies after redrawing its first mask, before the record can say so.
 DIES_WHILE_TRACKING = """
-import os, dwmgipt_cli.runs.tracks as tracks
-write = tracks.write_image
+import os, dwmgipt_cli.runs.publish as publish
+write = publish.write_atomic
 def dying(*arguments):
     write(*arguments)
     os._exit(9)
-tracks.write_image = dying
+publish.write_atomic = dying
 """
 
 
@@ -77,7 +77,7 @@ def test_every_output_tells_of_the_same_track(track, frames, out):
     result = track(frames, "--save", "mask,overlay")
     assert result.exit_code == 0 and "12 detections, 1 track," in result.stdout
     found, (row,) = table(out / "detections.csv"), table(out / "tracks.csv")
-    assert list(found[0])[-2:] == ["confidence", "track"]
+    assert list(found[0])[10:12] == ["confidence", "track"]
     assert [(d["frame"], d["track"]) for d in found] == [(str(n), "1") for n in range(12)]
     assert list(row.values())[:8] == ["1", "night", "0", "11", "", "", "12", "12"]
     measures = [float(cell) for cell in list(row.values())[8:]]
@@ -232,9 +232,7 @@ def test_an_input_is_not_replaced_by_its_annotated_copy(track, out):
     assert clip.read_bytes() == before
 
 
-def test_the_video_needs_track_and_its_extra(dwmgipt, track, frames, out, monkeypatch):
-    result = dwmgipt("detect", frames, "-o", out, "--save", "annotated")
-    assert result.exit_code == 2 and "--track" in result.stderr
+def test_the_video_needs_its_extra(track, frames, out, monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
     result = track(frames, "--save", "annotated")
     assert result.exit_code == 2 and "[video]" in result.stderr and not out.exists()

@@ -1,0 +1,284 @@
+method: dwmgipt                     # The detector: ours, or a baseline.
+prior: salience                     # What guides the solver: our salient spots, the paper's steering kernel, or nothing.
+min_confidence: 0.4                 # Least confidence of a detection, with the salience prior.
+
+input:
+  polarity: bright                  # Whether targets are bright, dark (black-hot) or either.
+  ignore_mask: ''                   # An image that is white on the pixels to ignore; empty for none.
+  max_pixels: 100000000             # A file whose frames have more pixels is refused unread.
+
+salience:
+  scales: [0.9, 1.7, 3.3]           # Gaussian σ of each scale in pixels, finest first.
+  surround: 60                      # Side of the box in which clutter is measured.
+  context: 252                      # Side of the wider box in which the scene is judged.
+  clutter_floor: 0.35               # Added to the clutter, in grey levels.
+  threshold: 4.0                    # Least curvature of a spot, over the clutter.
+  roundness: 0.05                   # Least weaker curvature of a spot, over its mean curvature.
+  ring_radii: [2.3, 4.1]            # Inner and outer ring around a spot, in σ.
+  crowd_limit: 8.0                  # Most contrast that one spot adds to the crowding of others.
+  border: 8                         # Pixels from the frame's edge within which a spot is doubted.
+
+spots:
+  least_salience: -6.0              # A peak of lower salience is not a spot, nor a rival.
+  spacing: 4.1                      # A peak this near a more salient one is the same spot.
+  rival_range: [9.0, 400.0]         # Least and most distance of a rival, in pixels.
+  companion_range: 40.0             # Most distance of a companion, in pixels.
+  sure_salience: 6.0                # Well above this salience, rivals cast no doubt on a spot.
+  rival_penalty: 2.0                # Salience that a spot loses in screening, times ln(1 + better rivals).
+  screening_margin: 6.5             # Solve a spot whose salience is within this of logit(min_confidence).
+  even_significance: 4.75           # A spot whose curvature is this many σ of the pixel noise gets a confidence of at most 0.5.
+  weights:
+    bias: -9.65                     # Fitted: a spot's salience is this plus each weight below times its cue.
+    contrast: 3.61                  # Curvature over the clutter around it (log).
+    rarity: -0.26                   # Curvature over the clutter of the wider context (log).
+    strength: 1.62                  # Curvature over the frame's range (log).
+    scale: 1.58                     # The scale σ at which it was found (log).
+    isolation: 0.8                  # Least drop from the spot to its inner ring.
+    compactness: 1.19               # Least drop to two opposite points of the inner ring; small on a ridge.
+    unevenness: -1.29               # Spread of the drops to the outer ring (log).
+    crowding: -2.63                 # Density of other peaks in the context (log).
+    fine_texture: 4.3               # The context's clutter at the finest scale, over that at the spot's (log).
+    coarse_texture: 4.52            # The same at the coarsest scale.
+    border: 2.64                    # Distance from the frame's edge, up to salience.border (log).
+
+guide:
+  window: 52                        # Side of the window solved around a spot; it bounds a target's size.
+  smoothing: 0.7                    # Gaussian σ that takes the noise off a window before it is opened.
+  opening: 4.5                      # Side of the opening that removes a spot, in σ + 1.
+  support_level: 0.3                # The support holds what is above this share of a spot's height.
+  support_margin: 1.5               # Pixels by which the support is grown.
+  warm_start: true                  # Start from a background whose support is filled from around it.
+  fill_blurs: [1.4, 6.0]            # Gaussian σ of that fill; each backs up the one before.
+  outside_prior: 0.1                # The prior outside the support; inside it is 1.
+  scale: 1.5                        # What the solver sees as 1, in heights of the spot.
+
+patch:
+  size: 22                          # Side of a patch in pixels; cut to fit a smaller frame or window.
+  step: 15                          # Pixels between patches; a step above the size is read as the size.
+  multi_granularity: true           # Split each side of a patch into its prime factors (Eq. 11).
+
+solver:
+  scale: 255.0                      # Grey levels that the solver sees as 1.
+  sparsity: 0.4                     # L in λ = L/√(m·n·z); larger keeps fewer target pixels.
+  penalty_ratio: 1.1                # f in βᵢ = f·αᵢ; singular values are lowered by 1/f.
+  sparse_penalty: 0.1               # Starting z₁, which ties T to its sparse copy Y.
+  data_penalty: 10.0                # Starting z₂, which ties B + T to the frame.
+  penalty_growth: 1.5               # ρ, the growth of z₁ and z₂ in each iteration.
+  multiplier_start: 0.0             # Starting value of the multipliers J and Cᵢ.
+  auto_weights: true                # Adapt the weights α of the unfoldings (Eq. 5, 6).
+  weight_smoothing: 1.0             # ψ; larger keeps the weights α more even.
+  weight_floor: 1.0e-06             # Least αᵢ used for a penalty.
+  reweighting: true                 # Make pixels that are already in T cheaper (Eq. 16, 17).
+  reweighting_offset: 0.3           # ε in W = 1/(Wp·(abs(T) + ε)).
+  one_sided: true                   # Allow only targets of the chosen polarity into the sparse part.
+  tolerance: 0.0                    # ζ: stop at this squared relative residual; 0 runs every iteration.
+  max_iterations: 2                 # Most iterations.
+
+outline:
+  level: 0.75                       # Fitted: the share of the peak at which a target is cut, before the next two.
+  height_relief: 0.104              # Fitted: the cut falls by this times ln(1 + peak in grey levels).
+  sharpness: 0.5                    # Fitted: the cut rises by this times a pixel's lowest neighbour.
+  least_level: 0.12                 # No pixel under this share of the peak belongs to a target.
+  noisy_below: 10.0                 # A spot lower than this many σ of the pixel noise is outlined on a blurred map.
+  noise_blur: 1.0                   # Gaussian σ of that blur.
+  noise_cut: 0.9                    # No pixel under this many σ of the pixel noise belongs to a target.
+
+confidence:
+  bias: -2.11                       # Fitted: confidence is the logistic of this plus each weight below times its cue.
+  modest_salience: 0.24             # The spot's salience, capped at half of spots.sure_salience.
+  modest_contrast: 1.48             # Curvature over the clutter around it (log, capped).
+  strength: 0.5                     # Curvature over the frame's range (log).
+  border: 1.92                      # Distance from the frame's edge, up to salience.border (log).
+  crowding: 0.78                    # Density of other peaks in the context (log).
+  texture: -0.87                    # Clutter of the context, in grey levels (log).
+  clutter_spots: -1.15              # Rivals that are neither sure targets nor noise (log).
+  swarm: -2.02                      # The same count again, where it is above about four.
+  look_alikes: -0.88                # Rivals of like salience (log), for a spot in doubt.
+  outshone: -0.41                   # How far the best rival is ahead in salience, where that is clear.
+  companion: 3.27                   # How sure the best nearby spot is.
+  modest_significance: 0.64         # Curvature over what the pixel noise alone gives (log, capped).
+  cut_off: -2.01                    # Area of an outline that reaches its window's edge, beyond a small spot's (log).
+  smallness: -4.87                  # 1 / area.
+  noisiness: 10.1                   # How far the pixel noise made us blur the outline, from 0 to 1.
+  noisy_bulk: -2.1                  # That times the area (log); noise makes a puff of cloud look like a target.
+  elongation: -0.38                 # Ratio of the outline's two second moments (log).
+  clearance: 3.04                   # Height above the brightest pixel of the surround.
+  uprightness: 1.64                 # How much of the peak is left by a vertical opening; small on a pole.
+  rim_detail: 1.36                  # Fine detail on the rim (log).
+  halo_residue: -1.71               # What the low-rank background leaves unexplained in the halo (log).
+  other_residue: -1.09              # The most that it leaves unexplained beyond the halo (log).
+  slope: 7.37                       # Mean gradient beyond the halo (log).
+  blotchiness: -5.09                # Spot-sized detail beyond the halo (log).
+  spread: -1.41                     # Standard deviation beyond the halo (log).
+
+steering:
+  window: 5                         # Side of the window whose gradients are pooled.
+  exponent: 3.0                     # Exponent of the scaling γ; smaller admits weaker corners.
+  scaling_offset: 1.0e-07           # Added to s₁s₂ in γ.
+  elongation_offset: 1.0            # Added to s₁ and s₂ in the elongation τ.
+  floor: 1.0e-12                    # Least value of the prior, which the solver divides by.
+
+threshold:
+  deviations: 10.0                  # k: a target is this many deviations above the map's mean.
+  min_level: 0.001                  # v_min: a target is above this grey level in the map.
+  peak_fraction: 0.0                # A target is above this share of the map's peak.
+
+tiles:
+  size: 1280                        # A frame with a longer side is solved in tiles no larger than this.
+  overlap: 100                      # Pixels that neighbouring tiles share.
+
+track:
+  enabled: false                    # Link detections into tracks, as --track does.
+  weak_share: 0.025                 # Candidates down to this share of min_confidence may join a track.
+  max_candidates: 300               # Only a frame's most confident this many are linked.
+  min_hits: 3                       # Least detections in a track.
+  mot_box: 11                       # Least side of a box in the MOTChallenge export.
+  mot_fill: true                    # Interpolate missed frames in that export, with confidence 0.
+  camera:
+    enabled: true                   # Measure the camera's motion, and look for scene cuts.
+    thumbnail: 100                  # Frames are halved until no side is longer than this.
+    detail: 7                       # Side of the blur that a thumbnail loses.
+    limit: 2.5                      # Detail is clipped at this many times its 80th percentile, so no target dominates.
+    blanked: 4                      # Confident candidates left out of a thumbnail, at most.
+    least_match: 0.35               # Thumbnails that correlate less than this do not match.
+    max_shift: 0.25                 # Nor do those this share of their side apart.
+    good_match: 0.7                 # A mismatch after a correlation this high is a cut.
+    cut_contrast: 4.0               # A mismatch with this many times the detail is a cut.
+    renew_shift: 0.08               # The reference frame is renewed after this share of its side.
+  link:
+    max_speed: 20.0                 # Fastest target that can start a track.
+    max_missed: 15                  # Frames in a row that a track may miss.
+    max_missed_new: 2               # The same, before it has track.min_hits.
+    position_noise: 0.6             # Deviation of a measured position.
+    size_noise: 0.1                 # Further deviation, as a share of the blob's side.
+    acceleration: 0.1               # Deviation of a frame's change in velocity.
+    gate: 3.5                       # Deviations within which a candidate is linked.
+    jump: 15.0                      # A confident track may jump this far to a confident candidate.
+    likeness: 0.3                   # Cost of linking, per unit of change in log-odds.
+    seniority: 3.0                  # Extra cost of linking to a track under track.min_hits.
+    adaptation: 0.25                # Weight of the newest frame in a track's running means.
+    merge_distance: 7.0             # Targets this close may show as one blob.
+    max_merged: 20                  # Frames for which a track may hide in another's blob.
+  evidence:
+    confirm: 4.0                    # Evidence that confirms a track.
+    lose: 12.0                      # A track ends at its best once it has lost this much.
+    moving: 2.6                     # Evidence from a candidate that continues a steady motion.
+    moving_weight: 0.3              # Weight of such a candidate's log-odds.
+    misfit_weight: 0.5              # Weight of its misfit to the predicted place.
+    holding: 1.0                    # Evidence added to a weak candidate of a confirmed, still track.
+    chance: 3.0                     # Evidence is at most the log-odds against a chance link, less this.
+    miss: 0.3                       # Evidence lost in a missed frame.
+    span: 6                         # Motion is judged over this many detections each way.
+    travel: 3.0                     # Distance to cover in that time to count as moving.
+  stuck:
+    area: 9                         # Largest blob that can be stuck pixels; 0 keeps them all.
+    tolerance: 0.3                  # How far a stuck blob's centre may wander.
+    share: 0.7                      # Share of a track that must be at that one place.
+    scene_travel: 2.0               # How far the scene must move meanwhile.
+  video:
+    rate: 25.0                      # Frames a second, where the source has no times.
+    trail: 50                       # Frames that a trail lasts.
+    least_side: 480                 # Smaller frames are enlarged to this.
+
+baselines:
+  tophat:
+    deviations: 15.0                # k: a target is this many deviations above the map's mean.
+    min_level: 0.001                # v_min: a target is above this grey level in the map.
+    peak_fraction: 0.0              # A target is above this share of the map's peak.
+    radius: 2                       # Radius of the disc; a target that can hold it is removed.
+  tllcm:
+    deviations: 15.0                # k: a target is this many deviations above the map's mean.
+    min_level: 0.001                # v_min: a target is above this grey level in the map.
+    peak_fraction: 0.0              # A target is above this share of the map's peak.
+    cells: [3, 5, 7]                # Sides of the window's cells; the largest contrast counts.
+    brightest: 9                    # K: a cell's level is the mean of this many brightest pixels.
+    surround_floor: 1.0             # Least grey level of the surround, which the contrast divides by.
+  ipi:
+    deviations: 15.0                # k: a target is this many deviations above the map's mean.
+    min_level: 0.001                # v_min: a target is above this grey level in the map.
+    peak_fraction: 0.0              # A target is above this share of the map's peak.
+    patch: 50                       # Side of a patch in pixels; cut to fit a smaller frame.
+    step: 10                        # Pixels between patches; a step above the side is read as the side.
+    cover_border: false             # Add patches over the last rows and columns, which the authors leave out.
+    sparsity: 1.0                   # L in λ = L/√min(m, n); larger keeps fewer target pixels.
+    relaxation_decay: 0.9           # Factor on μ in each iteration.
+    relaxation_floor: 0.005         # Least μ, as a share of the fourth singular value.
+    rank_limit: 0.3                 # Stop when the background's rank passes this share of the full rank.
+    tolerance: 1.0e-07              # Stop when the relative size of a step is below this.
+    max_iterations: 1000            # Most iterations.
+  nram:
+    deviations: 15.0                # k: a target is this many deviations above the map's mean.
+    min_level: 0.001                # v_min: a target is above this grey level in the map.
+    peak_fraction: 0.0              # A target is above this share of the map's peak.
+    patch: 50                       # Side of a patch in pixels; cut to fit a smaller frame.
+    step: 10                        # Pixels between patches; a step above the side is read as the side.
+    sparsity: 1.0                   # L in λ = L/√min(m, n); larger keeps fewer target pixels.
+    edge_cost: 3.0                  # β·√min(m, n); larger puts less in the edge part.
+    gamma: 0.002                    # γ; smaller brings the penalty closer to the rank.
+    weight_divisor: 2.5             # The weights' constant C is √min(m, n) over this.
+    reweighting_offset: 0.04        # Added to the target when its weights are renewed.
+    penalty: 3.0                    # Starting μ over √min(m, n).
+    penalty_growth: 1.1             # Growth of the penalty in each iteration.
+    tolerance: 1.0e-07              # Stop when the relative residual is below this.
+    max_iterations: 1000            # Most iterations.
+  ript:
+    deviations: 15.0                # k: a target is this many deviations above the map's mean.
+    min_level: 0.001                # v_min: a target is above this grey level in the map.
+    peak_fraction: 0.0              # A target is above this share of the map's peak.
+    patch: 50                       # Side of a patch in pixels; cut to fit a smaller frame.
+    step: 10                        # Pixels between patches; a step above the side is read as the side.
+    overlap: mean                   # What a pixel takes from the patches that share it.
+    sparsity: 1.0                   # L in λ = L/√min(n₁, n₂, n₃); larger keeps fewer target pixels.
+    edge_weight: 1.0                # h: the strongest edge costs the target eʰ times more.
+    frame_sigma: 1.2                # σ of the 3 × 3 Gaussian that smooths the frame.
+    tensor_sigma: 2.0               # σ of the 3 × 3 Gaussian that smooths the structure tensor.
+    reweighting_offset: 0.01        # Added to the target when its weights are renewed.
+    relaxation: 5.0                 # Starting μ, the penalty's reciprocal, in standard deviations of the patches.
+    penalty_growth: 1.5             # Growth of the penalty in each iteration.
+    tolerance: 1.0e-07              # Stop when the relative residual is below this.
+    max_iterations: 200             # Most iterations.
+  pstnn:
+    deviations: 15.0                # k: a target is this many deviations above the map's mean.
+    min_level: 0.001                # v_min: a target is above this grey level in the map.
+    peak_fraction: 0.0              # A target is above this share of the map's peak.
+    patch: 40                       # Side of a patch in pixels; cut to fit a smaller frame.
+    step: 40                        # Pixels between patches; a step above the side is read as the side.
+    sparsity: 0.7                   # L in λ = L/√(min(n₁, n₂)·n₃); larger keeps fewer target pixels.
+    rank_ratio: 0.1                 # The rank N counts the singular values that reach this share of the largest.
+    frame_sigma: 2.0                # σ of the 3 × 3 Gaussian that smooths the frame.
+    tensor_sigma: 9.0               # σ of the 3 × 3 Gaussian that smooths the structure tensor.
+    reweighting_offset: 0.01        # Added to the target when its weights are renewed.
+    penalty: 0.002                  # Starting μ.
+    penalty_growth: 1.05            # Growth of the penalty in each iteration.
+    tolerance: 1.0e-07              # Stop when the relative residual is below this.
+    max_iterations: 500             # Most iterations.
+  ntfra:
+    deviations: 5.0                 # k: a target is this many deviations above the map's mean.
+    min_level: 0.001                # v_min: a target is above this grey level in the map.
+    peak_fraction: 0.8              # A target is above this share of the map's peak.
+    patch: 40                       # Side of a patch in pixels; cut to fit a smaller frame.
+    step: 40                        # Pixels between patches; a step above the side is read as the side.
+    sparsity: 1.0                   # L in λ = L/√(min(n₁, n₂)·n₃); larger keeps fewer target pixels.
+    smoothness: 0.05                # β, the weight of the total variation.
+    patch_axis_weight: 1.0e-05      # θ: the weight of the rank across patches, when rows and columns have 1.
+    rank_ratio: 0.1                 # The rank N counts the singular values that reach this share of the largest.
+    frame_sigma: 2.0                # σ of the 3 × 3 Gaussian that smooths the frame.
+    tensor_sigma: 9.0               # σ of the 3 × 3 Gaussian that smooths the structure tensor.
+    reweighting_offset: 0.01        # Added to the target when its weights are renewed.
+    relaxation: 200.0               # Starting μ, the penalty's reciprocal.
+    penalty_growth: 1.2             # Growth of the penalty in each iteration.
+    tolerance: 0.0001               # Stop when the background's relative change is below this.
+    max_iterations: 20              # Most iterations; reaching it is the usual end.
+  anlpt:
+    deviations: 15.0                # k: a target is this many deviations above the map's mean.
+    min_level: 0.001                # v_min: a target is above this grey level in the map.
+    peak_fraction: 0.0              # A target is above this share of the map's peak.
+    patch: 50                       # Side of a patch in pixels; cut to fit a smaller frame.
+    step: 50                        # Pixels between patches; a step above the side is read as the side.
+    region: 10                      # Radius of the ring on which similar patches are sought.
+    channels: 3                     # Patches in a group.
+    sparsity: 5.0                   # L in λ = L·(logistic(entropy/2.5) − 0.4)/√(max(n₁, n₂)·n₃); larger keeps fewer target pixels.
+    penalty: 0.001                  # Starting μ.
+    penalty_growth: 1.1             # Growth of the penalty in each iteration.
+    tolerance: 1.0e-08              # Stop when no entry's change or residual reaches this grey level.
+    max_iterations: 20              # Most iterations; reaching it is the usual end, and more admit clutter.
