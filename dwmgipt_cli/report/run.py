@@ -135,8 +135,9 @@ def _read_record(run: Run) -> bool:
                 run.frames.append(Frame(number, row.name, *cells, found))
     except (DamagedRecord, sqlite3.Error) as error:
         if not (run.out / SUMMARY).exists():
-            cause = error.__context__ or error
-            raise UsageError(f"{run.out / RECORD}: cannot be read ({cause}). Run `detect` again.") from None
+            if isinstance(error, DamagedRecord):
+                raise
+            raise UsageError(f"{run.out / RECORD}: cannot be read ({error}). Run `detect` again.") from None
         run.frames, run.has_record = [], False
         return False
     return True
