@@ -30,10 +30,10 @@ class Cost:
     frames: int
 
 
-def run_detect(source: Path, *options: str, jobs: int = 1, status: int = 0) -> Cost:
-    """Run `dwmgipt detect` in a fresh process, and discard its outputs."""
+def run_detect(source: Path, *options: str, jobs: int = 1, status: int = 0, out: Path | None = None) -> Cost:
+    """Run `dwmgipt detect` in a fresh process. Its outputs are discarded unless they go to `out`."""
     with tempfile.TemporaryDirectory() as folder:
-        out = Path(folder, "out")
+        out = out or Path(folder, "out")
         arguments = ["detect", source, "-o", out, "--jobs", str(jobs), "--quiet", *options]
         done = subprocess.run([sys.executable, "-c", MEASURED, *arguments], capture_output=True, text=True)
         if done.returncode != status:

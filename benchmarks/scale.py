@@ -1,9 +1,9 @@
 """How `dwmgipt detect` grows with the size and the number of frames.
 
-    python benchmarks/scale.py [--quick] [--only pixels,limit,frames]
+    python benchmarks/scale.py [--quick] [--only pixels,limit,frames,rerun]
 
 Each measurement is one run of the command in a fresh process with --jobs 1. Times leave out Python's
-start-up, which would flatter the ratios. The exit status is 1 if a goal is missed.
+start-up, which would flatter the ratios; only a rerun's includes it, as cron pays it too. The exit status is 1 if a goal is missed.
 """
 
 import sys
@@ -98,8 +98,44 @@ def frames(folder: Path, quick: bool) -> Iterator[Figure]:
         )
 
 
+def rerun(folder: Path, quick: bool) -> Iterator[Figure]:
+    counts, sky = (10, 400) if quick else (500, 20_000), scene(SMALL) // 2
+
+    def arrive(count: int, number: int) -> None:
+        frame = sky + np.random.default_rng(number).integers(0, 4, sky.shape, np.uint8)
+        cv2.circle(frame, (32 + round(20 * np.sin(number / 15)), 20), 1, (255,), -1)
+        write_image(folder / f"night{count}/{number}.png", frame)
+
+    def seconds(count: int, kinds: str, new: range) -> float:
+        """The least time of some runs, each with one new frame."""
+        options = (
+            "--track",
+            "--method",
+            "tophat",
+            "--save",
+            kinds,
+            "--set",
+            f"track.video.least_side={SMALL}",
+        )
+        times = []
+        for number in new:
+            arrive(count, number)
+            times.append(
+                run_detect(folder / f"night{count}", *options, out=folder / f"out{count}").wall_seconds
+            )
+        print(f"  {count} frames, --save {kinds}: {min(times):.2f} s", file=sys.stderr)
+        return min(times)
+
+    for count in counts:
+        for number in range(count):
+            arrive(count, number)
+    for start, kinds in ((0, "mask"), (4, "mask,annotated")):
+        few, many = (seconds(count, kinds, range(count + start, count + start + 4)) for count in counts)
+        yield f"--track --save {kinds}: one new frame after {counts[1]}, over {counts[0]}", many / few, 3
+
+
 def main() -> int:
-    parts = {"pixels": pixels, "limit": limit, "frames": frames}
+    parts = {"pixels": pixels, "limit": limit, "frames": frames, "rerun": rerun}
     arguments = parser_for(__doc__, parts).parse_args()
     with tempfile.TemporaryDirectory() as folder:
         figures = [row for name in arguments.only for row in parts[name](Path(folder), arguments.quick)]

@@ -52,7 +52,9 @@ def test_a_config_and_its_ignore_mask_count(tmp_path):
         {"settings": {"input.ignore_mask": tmp_path / "left.png"}},
     ):
         assert [round(found.x) for found in detect(frame, **options).detections] == [44]
-    assert detect(frame, config=tmp_path / "mine.yaml", ignore=frame > 60).detections == []
+    assert (
+        detect(frame, config=tmp_path / "mine.yaml", ignore=np.indices(frame.shape)[0] > 18).detections == []
+    )
 
 
 def test_a_file_that_is_not_one_frame_is_named(tmp_path):

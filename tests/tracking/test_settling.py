@@ -17,4 +17,4 @@ def test_clear_tracks_are_the_same_however_long_the_wait():
         return [sorted((found.track, round(found.y)) for found in result.detections) for result in results]
 
     expected = [[(1, 12)] + [(2, 30)] * (10 <= number < 60) for number in range(80)]
-    assert tracks({"track.delay": 0}) == tracks({"track.delay": 20}) == tracks({}) == expected
+    assert tracks({"track.delay": 0}) == tracks({"track.delay": 30}) == tracks({}) == expected
