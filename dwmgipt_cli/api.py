@@ -78,7 +78,7 @@ def detect(
     else:
         picture = picture_of(np.asanyarray(array), chosen.input)
     result = detect_picture(picture, chosen, ignore=mask)
-    for warning in filter(None, (picture.warning, getattr(result, "warning", ""))):
+    for warning in filter(None, (picture.warning, result.warning)):
         warnings.warn(warning, stacklevel=2)
     return result
 

@@ -15,6 +15,7 @@ class Result:
     `target` and `background` are unclipped float32 in the input's units; a dark target is negative.
     `mask` is boolean. `score` is the map that a ROC curve thresholds. In a sequence, `frame` is the name
     that the command's tables give the frame, and `time` is in seconds if the source has times.
+    `warning` says what was done to the frame before it was searched, if anything.
     """
 
     target: Array
@@ -24,6 +25,7 @@ class Result:
     score: Array
     frame: str = ""
     time: float | None = None
+    warning: str = ""
 
     # The rest is for the commands, and no part of the interface. `blobs[i]` belongs to `detections[i]`.
     blobs: list[Blob] = field(default_factory=list, repr=False)

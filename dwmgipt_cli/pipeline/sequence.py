@@ -93,7 +93,7 @@ class Follower:
                 result, candidates = detect_picture(content, self._settings, ignore=self._ignore), None
         except FrameError as error:
             return FrameError(f"{name}: {error}"), None
-        for warning in filter(None, (content.warning, getattr(result, "warning", ""))):
+        for warning in filter(None, (content.warning, result.warning)):
             self._warn(warning)
         return replace(result, frame=name), candidates
 

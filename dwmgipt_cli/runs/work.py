@@ -103,7 +103,7 @@ def _compute(job: Job, task: Task) -> Outcome:
         shape=(frame.shape[0], frame.shape[1]),
     )
     files = {kind: encode_output(kind, frame, result, job.settings.input.polarity) for kind in task.kinds}
-    return Outcome(row, tuple(filter(None, (picture.warning, getattr(result, "warning", "")))), files)
+    return Outcome(row, tuple(filter(None, (picture.warning, result.warning))), files)
 
 
 def store(job: Job, outcome: Outcome) -> Outcome:
