@@ -17,7 +17,7 @@ def _grown(mask: Array, by: int) -> Array:
 
 
 def _answers(labels: Array) -> tuple[Array, Array, Array]:
-    """For one crop: each cell's target from 1, the cells of plain background, each pixel's say in outlines."""
+    """For one crop: each cell's target from 1, the background cells, each pixel's say in outlines."""
     targets = labels >= TARGET
     parts = cv2.connectedComponents(targets.astype(np.uint8), ltype=cv2.CV_16U)[1]
     cells = cv2.dilate(parts, np.ones((2, 2), np.uint8), anchor=(0, 0))[::2, ::2]
