@@ -134,7 +134,10 @@ class Record:
         return self._sources("1")
 
     def source_at(self, path: Path) -> Source | None:
-        return next(self._sources("path = ?", os.fsencode(path)), None)
+        # Called for every file in every run, so the path is not parsed again.
+        query = "SELECT name, stamp, frames FROM sources WHERE path = ?"
+        cells = self.db.execute(query, (os.fsencode(path),)).fetchone()
+        return Source(cells[0], path, *cells[1:]) if cells else None
 
     def source_named(self, name: str, *, any_case: bool = False) -> Source | None:
         return next(self._sources("name = ?" + " COLLATE NOCASE" * any_case, name), None)

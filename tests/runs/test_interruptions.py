@@ -3,10 +3,8 @@
 import contextlib
 import itertools
 import os
-import pty
 import signal
 import sys
-import termios
 
 import psutil
 import pytest
@@ -15,6 +13,7 @@ from running import QUICK, counts, launch, load, moving_spot, results, save_fold
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.runs.pool import LEAD, parallel_map
 
+termios = pytest.importorskip("termios", reason="needs a POSIX terminal")
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs forked workers and POSIX signals")
 
 # Holds a worker within its 16th frame while the gate exists, so that no test races the run.
@@ -120,7 +119,7 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(limit, culprit, dwmgipt, tm
 
 
 def test_a_terminal_gets_a_progress_bar(tmp_path):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
     run = launch("detect", save_folder(tmp_path / "in", 3), "-o", tmp_path / "out", *QUICK, stderr=theirs)
     run.communicate(timeout=120)
