@@ -3,7 +3,8 @@
     python benchmarks/scale.py [--quick] [--only pixels,limit,frames,rerun]
 
 Each measurement is one run of the command in a fresh process with --jobs 1. Times leave out Python's
-start-up, which would flatter the ratios; only a rerun's includes it, as cron pays it too. The exit status is 1 if a goal is missed.
+start-up, which would flatter the ratios; only a rerun's includes it, as cron pays it too.
+The exit status is 1 if a goal is missed.
 """
 
 import sys
