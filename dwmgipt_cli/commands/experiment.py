@@ -2,11 +2,12 @@
 
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from dwmgipt_cli.commands.options import F, jobs_option, quiet_option
 from dwmgipt_cli.errors import UsageError
@@ -18,9 +19,11 @@ from dwmgipt_cli.runs.messages import counted
 from dwmgipt_cli.runs.progress import say
 from dwmgipt_cli.runs.stopping import Stopped, stop_on_signals
 from dwmgipt_cli.scoring.columns import MILLION
-from dwmgipt_cli.scoring.dataset import evenly_spread, list_pairs
+from dwmgipt_cli.scoring.dataset import Dataset, evenly_spread, open_dataset
 from dwmgipt_cli.scoring.metrics import RocOptions, Row
 from dwmgipt_cli.scoring.roc import SCALINGS
+
+ROC_FLAGS = ("at_fa", "auc_fa", "scaling")
 
 
 class Finite(click.FloatRange):
@@ -42,6 +45,21 @@ def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
     return apply
 
 
+def warn_of_idle(names: Collection[str], reason: str) -> None:
+    """Say which of these parameters of the running command were given, although they have no effect."""
+    context = click.get_current_context()
+    for parameter in context.command.params:
+        name = str(parameter.name)
+        if name in names and context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+            flag = "/".join([parameter.opts[-1], *parameter.secondary_opts])
+            say(f"warning: {flag} has no effect, as {reason}.")
+
+
+def check_labels_or_none(truth: Path | None, no_targets: bool) -> None:
+    if truth and no_targets:
+        raise UsageError("--truth LABELS names targets, so it cannot go with --no-targets. Leave one out.")
+
+
 def _fa_option(flag: str, default: float, meaning: str) -> Callable[[F], F]:
     return click.option(
         flag,
@@ -54,8 +72,24 @@ def _fa_option(flag: str, default: float, meaning: str) -> Callable[[F], F]:
     )
 
 
+label_options = together(
+    click.option(
+        "--truth",
+        type=click.Path(path_type=Path),
+        metavar="LABELS",
+        help="Masks, or a file or folder of boxes or points. A DATASET's own are found without it.",
+    ),
+    click.option(
+        "--split",
+        type=click.Path(path_type=Path),
+        metavar="LIST",
+        help="Use only the frames or sequences named in this text file, such as img_idx/test.txt or test.",
+    ),
+)
+
 scoring_options = together(
-    click.option("--no-targets", is_flag=True, help="No frame has a target, so there are no true masks."),
+    label_options,
+    click.option("--no-targets", is_flag=True, help="No frame has a target, so there are no labels."),
     _fa_option("--at-fa", RocOptions.at_fa, "The equal Fa at which Pd and IoU are read off the ROC"),
     _fa_option("--auc-fa", RocOptions.auc_fa, "Where the AUC's range of Fa ends"),
     click.option(
@@ -133,6 +167,24 @@ def _plots(experiment: Experiment, out: Path) -> list[Row]:
     return save_plots(experiment, out)
 
 
+def _open(
+    variants: Sequence[Variant], dataset: Path, truth: Path | None, split: Path | None, no_targets: bool
+) -> Dataset:
+    check_labels_or_none(truth, no_targets)
+    if len({variant.settings.input.frames for variant in variants}) > 1:
+        raise UsageError(
+            "the rows differ in 'input.frames', and must score the same frames. Give it with --set."
+        )
+    labelled = open_dataset(
+        dataset, variants[0].settings.input, truth=truth, split=split, no_targets=no_targets
+    )
+    for note in labelled.notes:
+        say(note)
+    if no_targets:
+        warn_of_idle(ROC_FLAGS, "there is no ROC curve without targets")
+    return labelled
+
+
 def run_experiment(
     kind: str,
     variants: Sequence[Variant],
@@ -142,6 +194,8 @@ def run_experiment(
     sample: int | None,
     noise: Sequence[float],
     seed: int,
+    truth: Path | None,
+    split: Path | None,
     no_targets: bool,
     at_fa: float,
     auc_fa: float,
@@ -151,17 +205,22 @@ def run_experiment(
     **running: Any,
 ) -> None:
     """Run what is not yet done, write the folder and print its table. Takes all of `experiment_options`."""
-    every_pair = list_pairs(dataset, no_targets=no_targets)
-    pairs = evenly_spread(every_pair, sample)
+    labelled = _open(variants, dataset, truth, split, no_targets)
+    if not any(noise):
+        warn_of_idle(["seed"], "there is no --noise")
+    pairs, options = evenly_spread(labelled.pairs, sample), RocOptions(at_fa, auc_fa, scaling)
+    remarks = [f"Split: {split}."] * bool(split) + labelled.notes
     experiment = Experiment(
-        kind, dataset, len(pairs), len(every_pair), seed, RocOptions(at_fa, auc_fa, scaling)
+        kind, dataset, len(pairs), len(labelled.pairs), seed, options, labelled.labels, remarks
     )
     reported: set[tuple[str, str]] = set()
     variants = with_noise(variants, noise)
     try:
         with stop_on_signals() as check_for_signal:
             earlier_plots = check_folder(out, dataset)
-            for outcome in run_variants(variants, pairs, out / "work", seed=seed, quiet=quiet, **running):
+            for outcome in run_variants(
+                variants, pairs, out / "work", seed=seed, tell=None if quiet else say, **running
+            ):
                 check_for_signal()
                 experiment.add(outcome)
                 _announce(outcome, reported, quiet)

@@ -27,7 +27,7 @@ def command(
     assignments: tuple[str, ...],
     **options: Any,
 ) -> None:
-    """Score each value of a setting on DATASET, a folder with images/ and masks/.
+    """Score each value of a setting on DATASET, frames or video with masks, boxes or points.
 
     Prints a table, and writes it to OUT with ROC curves and plots of the solver's convergence
     and weights. Run it again to resume, or to add values.

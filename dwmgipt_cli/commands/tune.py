@@ -172,6 +172,6 @@ def command(
         from dwmgipt_cli.experiments.plots import save_reliability
 
         try:
-            save_reliability(bins, plot)
+            save_reliability([(b.confidence, b.real, b.candidates) for b in bins], plot)
         except OSError as error:
             raise UsageError(f"{plot}: cannot be written ({error.strerror}). Check --plot.") from None

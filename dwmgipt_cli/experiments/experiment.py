@@ -12,6 +12,8 @@ from dwmgipt_cli.experiments.runner import VariantRun
 from dwmgipt_cli.experiments.trials import Showcase
 from dwmgipt_cli.runs.messages import counted
 from dwmgipt_cli.scoring.columns import Column, markdown, metric_columns, with_values
+from dwmgipt_cli.scoring.folders import is_for_labels
+from dwmgipt_cli.scoring.footage import frames_folder
 from dwmgipt_cli.scoring.metrics import FRAME_KEYS, RocOptions, Row, frame_rows, summarise
 from dwmgipt_cli.writers import layout
 from dwmgipt_cli.writers.atomic import write_atomic
@@ -34,7 +36,7 @@ class Group:
 
 @dataclass
 class Experiment:
-    """Gathers the outcomes of `frames` of a dataset's `dataset_frames`."""
+    """Gathers the outcomes of `frames` of a dataset's `dataset_frames`, whose `labels` are told in words."""
 
     kind: str
     dataset: Path
@@ -42,6 +44,8 @@ class Experiment:
     dataset_frames: int
     seed: int
     options: RocOptions
+    labels: str
+    remarks: list[str]
     groups: dict[str, Group] = field(default_factory=dict)
     frame_rows: list[Row] = field(default_factory=list)
 
@@ -52,11 +56,17 @@ class Experiment:
         figures = summarise(
             outcome.scores, self.options, is_confidence=detector_for(variant.settings).is_calibrated
         )
-        row = {**names, "noise": variant.noise, **figures, "settings": schema.flatten(variant.settings)}
+        row = {
+            **names,
+            "noise": variant.noise,
+            **figures,
+            "title": variant.title,
+            "settings": schema.flatten(variant.settings),
+        }
         group = self.groups.setdefault(variant.group, Group(variant.group))
         group.rows.append(row)
         for frame, example in outcome.examples.items():
-            group.examples.setdefault(frame, {})[variant.name] = example
+            group.examples.setdefault(frame, {})[variant.title] = example
         self.frame_rows += [names | frame for frame in frame_rows(outcome.scores)]
         return row
 
@@ -71,7 +81,9 @@ class Experiment:
 
     @property
     def columns(self) -> list[Column]:
-        columns = [Column("variant", FIRST_TITLES.get(self.kind, "Variant")), *metric_columns(self.options)]
+        boxes = any(row["frames"] and row["iou"] is None for row in self.rows)
+        first = Column("variant", FIRST_TITLES.get(self.kind, "Variant"))
+        columns = [first, *metric_columns(self.options, boxes=boxes)]
         if any(row["failed"] for row in self.rows):
             columns.append(Column("failed", "Failed", "frames that are left out of this row's figures"))
         return with_values(columns, self.rows)
@@ -84,7 +96,7 @@ class Experiment:
         targets = counted(max(row["targets"] for row in self.rows), "target")
         is_noisy = any(row["noise"] for row in self.rows)
         noise = f" Noise is Gaussian, with σ in grey levels and seed {self.seed}." if is_noisy else ""
-        return f"{self.dataset}: {frames}, with {targets}.{noise}"
+        return " ".join([f"{self.dataset}: {frames}, with {targets}.{noise}", *self.remarks])
 
     def summary(self, plots: Sequence[Row]) -> Row:
         columns = self.columns
@@ -93,6 +105,7 @@ class Experiment:
             "version": __version__,
             "kind": self.kind,
             "dataset": str(self.dataset),
+            "labels": self.labels,
             "frames": self.frames,
             "dataset_frames": self.dataset_frames,
             "seed": self.seed,
@@ -101,7 +114,10 @@ class Experiment:
             "caption": self.caption,
             "notes": [f"{column.title}: {column.definition}." for column in columns if column.definition],
             "columns": [{"key": column.key, "title": column.title} for column in columns],
-            "rows": [row | {"cells": [column.text(row) for column in columns]} for row in self.rows],
+            "rows": [
+                row | {"cells": [row["title"], *(column.text(row) for column in columns[1:])]}
+                for row in self.rows
+            ],
             "failures": self.failures,
             "plots": list(plots),
         }
@@ -119,7 +135,12 @@ def summary_text(summary: Row) -> str:
 
 def check_folder(out: Path, dataset: Path) -> list[Path]:
     """Refuse a folder that an experiment would spoil. Return the plots of an earlier one in it."""
-    if any(out.resolve().is_relative_to((dataset / part).resolve()) for part in ("images", "masks")):
+    parts = (
+        [frames_folder(dataset), *(path for path in dataset.iterdir() if is_for_labels(path.name))]
+        if dataset.is_dir()
+        else []
+    )
+    if any(out.resolve().is_relative_to(part.resolve()) for part in parts):
         raise UsageError(f"{out}: plots written here would become part of the dataset. Choose another -o.")
     if any((out / name).exists() for name in (layout.SUMMARY, layout.RECORD)):
         raise UsageError(f"{out}: this holds the results of `detect`. Choose another -o.")

@@ -1,10 +1,12 @@
 """One variant on one frame, and the file that keeps the outcome for the next run."""
 
+import functools
 import hashlib
 import json
 import time
 import zipfile
 import zlib
+from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass, replace
 from pathlib import Path
 
@@ -13,27 +15,31 @@ import numpy as np
 from dwmgipt_cli import __version__, schema
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.experiments.variants import Variant, add_noise
-from dwmgipt_cli.pipeline.frame import detect_frame
+from dwmgipt_cli.pipeline.frame import detect_picture
+from dwmgipt_cli.pipeline.picture import Picture
+from dwmgipt_cli.pipeline.result import Result
+from dwmgipt_cli.pipeline.selection import parse_roi
 from dwmgipt_cli.readers.ignore_mask import find_ignore_mask, read_ignore_mask
 from dwmgipt_cli.scoring.dataset import Pair
-from dwmgipt_cli.scoring.matching import Counts
+from dwmgipt_cli.scoring.matching import Counts, Labels, components, spots_of
 from dwmgipt_cli.scoring.metrics import FrameScore, score_frame
 from dwmgipt_cli.scoring.thresholding import Staircase
 from dwmgipt_cli.tensor.admm import Iteration
 from dwmgipt_cli.writers.atomic import atomic_path
 
 # Part of every key: raise it when the file's layout or a metric changes, and old work is done again.
-WORK_FORMAT = 1
+WORK_FORMAT = 2
 
 
 @dataclass(frozen=True)
 class Showcase:
-    """What the plots show of one frame."""
+    """What the plots show of one frame: two (rows, columns) images, and three (n, 2) lists of x and y."""
 
     frame: Array
-    truth: Array
     target: Array
-    mask: Array
+    true: Array
+    hits: Array
+    false: Array
     history: list[Iteration]
 
 
@@ -48,15 +54,23 @@ def _digest(*parts: object) -> str:
 
 
 def _content(path: Path | None) -> str | None:
+    if path is None:
+        return None
     try:
-        return hashlib.sha256(path.read_bytes()).hexdigest() if path else None
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
         return "unreadable"  # It is reported when the frame is run.
 
 
-def frame_key(pair: Pair) -> str:
-    """Changes with the frame's name and with the content of its files."""
-    return _digest(pair.name, _content(pair.image), _content(pair.mask))
+def frame_keys(pairs: Sequence[Pair]) -> list[str]:
+    """Each changes with the frame's name, the content of its file, and its labels."""
+    content, keys = functools.cache(_content), []
+    for pair in pairs:
+        own = pair.annotation
+        labels = content(own.file) if own.is_mask else [own.boxes, own.relative, own.shape]
+        keys.append(_digest(pair.name, content(pair.image), labels))
+    return keys
 
 
 def variant_key(variant: Variant, seed: int) -> str:
@@ -76,14 +90,25 @@ def ignored_pixels(variant: Variant) -> Array | None:
     return read_ignore_mask(path, variant.settings.input.max_pixels) if path else None
 
 
-def run_trial(variant: Variant, pair: Pair, seed: int, ignore: Array | None, is_example: bool) -> Trial:
-    frame, truth = pair.read(variant.settings.input.max_pixels)
-    frame = add_noise(frame, variant.noise, seed, pair.name)
+def _showcase(frame: Array, result: Result, labels: Labels) -> Showcase:
+    spots = np.column_stack(components(result.mask)) if labels.is_outlined else spots_of(result.detections)
+    found, hits = spots[:, :2], labels.hit_by(spots[:, :2], spots[:, 2])
+    return Showcase(
+        frame, result.target, labels.centres, found[hits], np.delete(found, hits, 0), result.history
+    )
+
+
+def run_trial(
+    variant: Variant, pair: Pair, picture: Picture, seed: int, ignore: Array | None, is_example: bool
+) -> Trial:
+    labels = pair.labels(picture.pixels.shape)
+    frame = add_noise(picture.pixels, variant.noise, seed, pair.name)
     start = time.perf_counter()
-    result = detect_frame(frame, variant.settings, ignore=ignore)
+    result = detect_picture(replace(picture, pixels=frame), variant.settings, ignore=ignore)
     seconds = time.perf_counter() - start
-    score = score_frame(result.mask, truth, result.score, result.target, frame)
-    example = Showcase(frame, truth, result.target, result.mask, result.history) if is_example else None
+    spots, roi = spots_of(result.detections), parse_roi(variant.settings.input.roi)
+    score = score_frame(result.mask, labels, result.score, result.target, frame, spots=spots, roi=roi)
+    example = _showcase(frame, result, labels) if is_example else None
     return Trial(replace(score, iterations=int(result.iterations), seconds=seconds), example)
 
 
@@ -108,9 +133,8 @@ def load_trial(path: Path, is_example: bool) -> Trial | None:
             figures["staircase"] = Staircase(arrays["steps"], **figures["staircase"])
             example = None
             if is_example:
-                example = Showcase(
-                    arrays["frame"], arrays["truth"], arrays["target"], arrays["mask"], history
-                )
+                images = {name: arrays[name] for name in ("frame", "target", "true", "hits", "false")}
+                example = Showcase(**images, history=history)
             return Trial(FrameScore(**figures), example)
     except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile, zlib.error):
         return None

@@ -20,19 +20,45 @@ from dwmgipt_cli.pipeline.presets import load_settings, parse_assignment, preset
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.readers.ignore_mask import find_ignore_mask
 
+OURS = "ours"
+
 
 @dataclass(frozen=True)
 class Variant:
-    """One row of a table. Those of a `group` share a table and plots; `noise` is σ in grey levels."""
+    """One row of a table. Those of a `group` share a table and plots; `noise` is σ in grey levels.
+
+    `name` is as typed, and `remark` follows it wherever people read it.
+    """
 
     name: str
     settings: Settings
     group: str = ""
     noise: float = 0.0
+    remark: str = ""
+
+    @property
+    def title(self) -> str:
+        # As a method's name, "dwmgipt" runs our default, which is not the published method of that name.
+        name = "default" if self.name == "dwmgipt" and self.remark == OURS else self.name
+        return f"{name} ({self.remark})" if self.remark else name
 
     @property
     def label(self) -> str:
-        return f"{self.group}: {self.name}" if self.group else self.name
+        return f"{self.group}: {self.title}" if self.group else self.title
+
+
+def _remark(settings: Settings) -> str:
+    """Whose method these settings are, if that could be mistaken."""
+    detector = detector_for(settings)
+    if settings.method in BASELINES:
+        return ""
+    if detector.is_calibrated:
+        return OURS
+    own, published = schema.flatten(settings), schema.flatten(load_settings("paper"))
+    is_changed = any(
+        own[key] != published[key] for key in schema.keys_of(DetectorSettings) if detector.reads(key)
+    )
+    return "DWMGIPT, varied" if is_changed else "published DWMGIPT"
 
 
 def with_ignore_mask_found(settings: Settings, config: Path | None) -> Settings:
@@ -62,10 +88,17 @@ def method_variants(methods: str | None, assignments: Sequence[str]) -> list[Var
     overrides = dict(parse_assignment(text) for text in assignments)
     if "method" in overrides:
         raise UsageError("--set method would make every row the same method. Name it in --methods.")
-    variants = [Variant(name, _method_settings(name, overrides)) for name in dict.fromkeys(names) if name]
+    chosen = {name: _method_settings(name, overrides) for name in names if name}
+    variants = [Variant(name, settings, remark=_remark(settings)) for name, settings in chosen.items()]
     if not variants:
         raise UsageError("--methods is empty. Name some, such as --methods dwmgipt,paper.")
     return variants
+
+
+def unread_keys(variants: Sequence[Variant], assignments: Sequence[str]) -> list[str]:
+    """The keys that were set, and that none of the variants reads."""
+    keys = dict.fromkeys(parse_assignment(text)[0] for text in assignments)
+    return [key for key in keys if all(_remedy_if_unused(key, variant.settings) for variant in variants)]
 
 
 def _remedy_if_unused(key: str, settings: Settings) -> str | None:
@@ -79,7 +112,9 @@ def _remedy_if_unused(key: str, settings: Settings) -> str | None:
         return f"Add --set method={rest.partition('.')[0]}"
     if settings.method in BASELINES:
         return f"Its own settings are under baselines.{settings.method}"
-    owner = next(name for name in preset_names() if detector_for(load_settings(name)).reads(key))
+    owner = next((name for name in preset_names() if detector_for(load_settings(name)).reads(key)), None)
+    if owner is None:
+        return "No preset does"
     return "Start from the default preset" if owner == "default" else f"Add --preset {owner}"
 
 
@@ -94,7 +129,10 @@ def swept_variants(base: Settings, sweeps: Sequence[str]) -> list[Variant]:
             raise UsageError(f"--vary {sweep}: write it as KEY=V1,V2,..., such as patch.size=30,40,50.")
         for text in texts:
             change = dict([parse_assignment(f"{key}={text}", "--vary")])
-            variants[key, text] = Variant(text, schema.changed(base, change, "--vary"), key)
+            settings = schema.changed(base, change, "--vary")
+            variants[key, text] = Variant(
+                text, settings, key, remark=_remark(settings) if key == "method" else ""
+            )
         if remedy := _remedy_if_unused(key, base):
             raise UsageError(f"--vary: the chosen detector does not use '{key}'. {remedy}.")
     return list(variants.values())

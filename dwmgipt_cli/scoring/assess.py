@@ -1,144 +1,175 @@
-"""Score saved results against their true masks."""
+"""Score saved results against their labels."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.names import natural_key
-from dwmgipt_cli.readers.images import read_image
+from dwmgipt_cli.pipeline.picture import Picture
+from dwmgipt_cli.pipeline.selection import parse_frames, parse_roi
 from dwmgipt_cli.runs.messages import counted
 from dwmgipt_cli.runs.pool import WORKER_DIED, parallel_map
 from dwmgipt_cli.runs.progress import progress
-from dwmgipt_cli.scoring.columns import Column, markdown, metric_columns, table, with_values
-from dwmgipt_cli.scoring.dataset import (
-    PAIRING_RULE,
-    check_same_size,
-    images_by_name,
-    partners,
-    read_truth,
-    some_of,
-)
-from dwmgipt_cli.scoring.metrics import (
-    FrameScore,
-    RocOptions,
-    Row,
-    Scores,
-    frame_rows,
-    score_frame,
-    summarise,
-)
+from dwmgipt_cli.scoring.annotations import Annotation
+from dwmgipt_cli.scoring.detected import numbered_slots
+from dwmgipt_cli.scoring.discovery import MASKS, LabelSet, read_labels
+from dwmgipt_cli.scoring.folders import some_of
+from dwmgipt_cli.scoring.footage import Position, list_footage, pictures
+from dwmgipt_cli.scoring.masks import check_same_size
+from dwmgipt_cli.scoring.metrics import FrameScore, score_frame
+from dwmgipt_cli.scoring.pairing import PAIRING_RULE, Slot, Stray, pair_up, pairing_notes, partners
 from dwmgipt_cli.scoring.saved import SavedResults
+from dwmgipt_cli.scoring.splits import Subset, choose
 
-FORMAT = 1
-COUNT_COLUMNS = (
-    Column("frame", "Frame"),
-    Column("targets", "Targets"),
-    Column("hits", "Hits"),
-    Column("false_objects", "False blobs"),
-)
+
+@dataclass
+class Assessment:
+    """By frame name, its score or why it has none. `notes` say what was assumed or left out."""
+
+    labels: LabelSet | None
+    scores: dict[str, FrameScore | str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
-class _Partners:
-    """A folder's files, by the name of the result that each belongs to."""
+class _Case:
+    """A frame to score. `image` is the frame itself or why it is not there, if --images was given."""
 
-    folder: Path
-    kind: str
-    found: dict[str, Path]
-    spare: dict[str, Path]
-
-    def of(self, name: str, result: Path) -> Path:
-        if name not in self.found:
-            raise FrameError(f"{result} has no {self.kind} in {self.folder}. Add one of the same name.")
-        return self.found[name]
+    name: str
+    annotation: Annotation
+    shape: tuple[int, ...] | None = None
+    image: tuple[Position, Array] | str | None = None
 
 
-def _find_partners(results: SavedResults, folder: Path, part: str, kind: str) -> _Partners:
-    """`folder` may also be the dataset that holds it as `part`."""
-    if (folder / "images").is_dir() and (folder / part).is_dir():
-        folder /= part
-    found, spare = partners(results.files, images_by_name(folder))
-    if not found:
-        raise UsageError(
-            f"no result ({some_of(list(results.files.values()), 2)}) is named like any {kind} "
-            f"({some_of(list(spare.values()), 2)}). {PAIRING_RULE} Subfolders are part of the name."
-        )
-    return _Partners(folder, kind, found, spare)
-
-
-def _score(
-    results: SavedResults, truths: _Partners | None, images: _Partners | None, name: str
-) -> FrameScore | str:
-    path = results.files[name]
+def _score(results: SavedResults, case: _Case) -> FrameScore | str:
+    if isinstance(case.image, str):
+        return case.image
+    name = case.name
+    shown = results.files.get(name) or results.maps.get(name) or results.detected.positions.get(name) or name
     try:
         mask, score, target = results.read(name)
-        truth = read_truth(truths.of(name, path) if truths else None, mask, path)
-        if score is not None:
-            check_same_size(mask, path, score, results.maps[name])
-        frame = None
-        if images:
-            frame = read_image(images.of(name, path))
-            check_same_size(mask, path, frame, images.found[name])
+        position, frame = case.image or (None, None)
+        shape = next((image.shape for image in (mask, score, frame) if image is not None), case.shape)
+        if frame is not None and shape:
+            check_same_size(shape, shown, frame.shape, position)
+        labels = case.annotation.labels(shape, shown)
     except FrameError as error:
         return str(error)
-    return score_frame(mask, truth, score, target, frame)
+    if mask is None and results.masks and case.annotation.is_mask:
+        return f"its mask is gone from {next(iter(results.masks.values())).parent}. Run `detect` again."
+    spots = results.detected.spots.get(name) if results.threshold is None else None
+    roi = parse_roi(results.input.roi)
+    return score_frame(mask, labels, score, target, frame, spots=spots, shape=shape, roi=roi)
 
 
-def assess(results: SavedResults, truth: Path | None, images: Path | None, jobs: int | None) -> Scores:
+def _with_images(cases: Sequence[_Case], results: SavedResults, folder: Path) -> Iterator[_Case]:
+    frames = {slot.name: at for slot, at in list_footage(folder, replace(results.input, frames="")).items()}
+    found = partners([case.name for case in cases], frames)
+    if not found:
+        raise UsageError(
+            f"no result ({some_of(results.names, 2)}) is named like any image in {folder} "
+            f"({some_of(list(frames), 2)}). Check --images."
+        )
+    read = pictures((frames[found[case.name]] for case in cases if case.name in found), results.input)
+    for case in cases:
+        picture = next(read) if case.name in found else f"it has no image in {folder}. Add one of its name."
+        image = (frames[found[case.name]], picture.pixels) if isinstance(picture, Picture) else picture
+        yield replace(case, image=image)
+
+
+def _with_shapes(cases: Sequence[_Case], results: SavedResults) -> Iterator[_Case]:
+    """With nothing saved, a frame's size comes from its source. One frame tells it for a whole video."""
+
+    @functools.lru_cache(maxsize=1)
+    def shape_in(first: Position) -> tuple[int, ...] | None:
+        (picture,) = pictures([first], results.input)
+        return picture.pixels.shape if isinstance(picture, Picture) else None
+
+    firsts: dict[Path, Position] = {}
+    for case in cases:
+        position = results.detected.positions.get(case.name)
+        if position and case.name not in results.files and case.name not in results.maps:
+            case = replace(case, shape=shape_in(firsts.setdefault(position.file, position)))
+        yield case
+
+
+def _is_unasked(stray: Stray, results: SavedResults, choice: Subset | None) -> bool:
+    """Whether --split or the run's --frames left this frame out."""
+    if choice and not (stray.beside and stray.beside.sequence in choice.sequences):
+        return True
+    if not results.input.frames or not stray.beside:
+        return False
+    return stray.number is None or stray.number not in parse_frames(results.input.frames)
+
+
+def _no_result(stray: Stray) -> str:
+    file = stray.annotation.file
+    if stray.number is None:
+        hint = (
+            " (`detect` enters subfolders with --recursive)" if "/" in stray.name and not stray.beside else ""
+        )
+        return f"{file} has no result. Run the detector on its frame{hint}, or leave it out with --split."
+    if not stray.beside:
+        return (
+            f"{file} matches no sequence of the results. Put it in its sequence's folder, or score it alone."
+        )
+    return f"{file} labels a frame that the results lack. Frames count from 0, and in MOT text from 1."
+
+
+def _annotations(
+    report: Assessment, results: SavedResults, slots: list[Slot], choice: Subset | None
+) -> dict[str, Annotation]:
+    """The labels of each frame that has any. All that has no partner goes into the report."""
+    chosen, labels = choice.slots if choice else slots, report.labels
+    if labels is None:
+        return {slot.name: Annotation() for slot in chosen}
+    pairing = pair_up(labels, slots)
+    if not pairing.found:
+        theirs = [*labels.named, *(file.path for file in labels.sequences)]
+        kind, rule = ("true mask", PAIRING_RULE) if labels.kind == MASKS else ("label", "")
+        raise UsageError(
+            f"no result ({some_of(results.names, 2)}) is named like any {kind} in {labels.source} "
+            f"({some_of(theirs, 2)}). {rule or 'Give labels the name of their frame, video or folder.'}"
+        )
+    report.notes += pairing_notes(labels, pairing, chosen)
+    for slot in chosen if labels.kind == MASKS else ():
+        if slot.name not in pairing.found:
+            shown = results.files.get(slot.name, slot.name)
+            report.scores[slot.name] = (
+                f"{shown} has no true mask in {labels.source}. Add one of the same name."
+            )
+    lost = [stray for stray in pairing.strays if not _is_unasked(stray, results, choice)]
+    report.scores |= {stray.name: _no_result(stray) for stray in lost}
+    if unasked := len(pairing.strays) - len(lost):
+        flag = "--split" if choice else f"the run's --frames {results.input.frames}"
+        report.notes.append(f"Left out by {flag}: the labels of {counted(unasked, 'frame')}.")
+    return {slot.name: pairing.found[slot.name] for slot in chosen if slot.name in pairing.found}
+
+
+def assess(
+    results: SavedResults, truth: Path | None, images: Path | None, split: Path | None, jobs: int | None
+) -> Assessment:
     """Score each frame, or say why it cannot be. With no `truth`, no frame has a target."""
-    truths = _find_partners(results, truth, "masks", "true mask") if truth else None
-    frames = _find_partners(results, images, "images", "image") if images else None
-    names = list(results.files)
-    work = functools.partial(_score, results, truths, frames)
-    done = parallel_map(work, names, jobs, on_death=lambda _: WORKER_DIED)
-    scores = dict(zip(names, progress(done, len(names), label="scoring"), strict=True))
-    for name, path in truths.spare.items() if truths else ():
-        hint = " (`detect` enters subfolders with --recursive)" if "/" in name else ""
-        scores[name] = f"{path} has no result. Run the detector on its frame{hint}, or save a black mask."
-    return {name: scores[name] for name in sorted(scores, key=natural_key)}
-
-
-def assessment(results: SavedResults, scores: Scores, options: RocOptions, *, per_frame: bool) -> Row:
-    """The figures, what they were measured on, and the frames that could not be scored."""
-    figures = summarise(scores, options, is_confidence=results.is_confidence)
-    del figures["seconds"]
-    columns = with_values(metric_columns(options), [figures])
-    return {
-        "format": FORMAT,
-        **figures,
-        "at_fa": options.at_fa,
-        "auc_fa": options.auc_fa,
-        "threshold": results.threshold,
-        "mask_source": results.mask_source,
-        "map_source": results.map_source,
-        "definitions": {column.key: column.definition for column in columns},
-        "failures": [{"frame": name, "error": why} for name, why in scores.items() if isinstance(why, str)],
-        **({"per_frame": frame_rows(scores)} if per_frame else {}),
-    }
-
-
-def _remarks(figures: Row) -> list[str]:
-    remarks = [f"Masks: {figures['mask_source']}."]
-    if not figures["targets"]:
-        remarks.append("With no true target, only false alarms can be measured.")
-    elif not figures["map_source"]:
-        remarks.append("ROC, AUC, SCRG and BSF need maps, and these results have only masks.")
-    else:
-        remarks.append(f"Maps: {figures['map_source']}.")
-        remarks += ["SCRG and BSF need --images."] if figures["scrg"] is None else []
-    return remarks
-
-
-def assessment_text(figures: Row, options: RocOptions) -> str:
-    """An assessment in Markdown."""
-    metrics, parts = with_values(metric_columns(options), [figures]), []
-    if frames := figures.get("per_frame"):
-        parts.append(table(with_values([*COUNT_COLUMNS, *metrics], frames), frames))
-    left_out = f" NOT SCORED: {counted(figures['failed'], 'more frame')}." if figures["failed"] else ""
-    hits = f"{figures['hits']} of {counted(figures['targets'], 'target')} hit"
-    false = counted(figures["false_objects"], "false blob")
-    parts.append(f"{counted(figures['frames'], 'frame')}: {hits}, {false}.{left_out}")
-    rows = [(column.title, column.text(figures), column.definition) for column in metrics]
-    parts.append(markdown(("Metric", "Value", "Definition"), rows, text_columns=(0, 2)))
-    return "\n\n".join([*parts, "\n".join(_remarks(figures))])
+    report = Assessment(read_labels(truth) if truth else None)
+    home = truth and (truth.parent if truth.is_file() else truth)
+    slots = numbered_slots(results.names, results.detected.positions, results.input.frames, home)
+    choice = choose(split, home, slots) if split else None
+    annotations = _annotations(report, results, slots, choice)
+    for line in choice.unknown if choice else ():
+        report.scores[line] = f"{split} lists what the results lack, or have twice. Run the detector on it."
+    errors = results.detected.errors
+    for slot in choice.slots if choice else slots:
+        if slot.name in errors:
+            report.scores[slot.name] = f"the run failed on it: {errors[slot.name]}"
+    cases = [_Case(name, annotation) for name, annotation in annotations.items() if name not in errors]
+    ready = _with_images(cases, results, images) if images else _with_shapes(cases, results)
+    done = parallel_map(functools.partial(_score, results), ready, jobs, on_death=lambda _: WORKER_DIED)
+    for case, score in zip(cases, progress(done, len(cases), label="scoring"), strict=True):
+        report.scores[case.name] = score
+    report.scores = {name: report.scores[name] for name in sorted(report.scores, key=natural_key)}
+    if outside := sum(score.outside for score in report.scores.values() if isinstance(score, FrameScore)):
+        report.notes.append(f"Left out by the run's --roi {results.input.roi}: {counted(outside, 'label')}.")
+    return report

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from dwmgipt_cli.scoring.matching import HIT_DISTANCE
+from dwmgipt_cli.scoring.labels import HIT_DISTANCE, LEAST_REACH
 from dwmgipt_cli.scoring.metrics import RocOptions, Row
 
 UNDEFINED = "–"
 MILLION = 1e6
-NEED_TARGETS = ("pd", "iou")
+NEED_TARGETS = ("pd", "iou", "precision", "f1")
 
 
 @dataclass(frozen=True)
@@ -28,16 +28,24 @@ class Column:
         return value if isinstance(value, str) else f"{value * self.factor:.{self.decimals}f}"
 
 
-def metric_columns(options: RocOptions) -> list[Column]:
-    """Every metric, in the order shown."""
+def metric_columns(options: RocOptions, *, boxes: bool = False) -> list[Column]:
+    """Every metric, in the order shown. With `boxes` or points, precision and F1 stand in for IoU."""
     at_fa, auc_fa = (f"{fa * MILLION:g}" for fa in (options.at_fa, options.auc_fa))
     hit = f"a blob's centroid under {HIT_DISTANCE:g} px from theirs, one blob to one target"
+    found = [Column("pd", "Pd %", f"targets with {hit}", 100, 1)]
+    if boxes:
+        hit = f"a detection within half their side, or {LEAST_REACH:g} px, in x and y; one hit each"
+        found = [
+            Column("pd", "Pd (recall) %", f"labels with {hit}", 100, 1),
+            Column("precision", "Precision %", "detections that hit a label", 100, 1),
+            Column("f1", "F1 %", "harmonic mean of recall and precision", 100, 1),
+        ]
     scaled_map, grey_frame, per_target = "map (peak 255)", "frame (0–255)", "median per target"
     return [
         Column(
             "iou", "IoU %", "intersection over union of the target pixels, pooled over all frames", 100, 1
         ),
-        Column("pd", "Pd %", f"targets with {hit}", 100, 1),
+        *found,
         Column("fa", "Fa ×10⁻⁶", "pixels of the blobs that hit no target, per million pixels", MILLION, 1),
         Column("false_per_frame", "False/frame", "blobs that hit no target, per frame", 1, 2),
         Column("auc", "AUC", f"mean Pd along the ROC curve for Fa from 0 to {auc_fa} per million", 1, 3),

@@ -1,139 +1,176 @@
-"""Labelled frames: pair files with their true masks by name, and read them."""
+"""Labelled frames: find a dataset's frames and labels, and pair them."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError, UsageError
-from dwmgipt_cli.readers.images import MAX_PIXELS, list_images, read_image
+from dwmgipt_cli.pipeline.input_settings import MAX_PIXELS, InputSettings
+from dwmgipt_cli.pipeline.selection import parse_frames
+from dwmgipt_cli.runs.messages import counted
+from dwmgipt_cli.scoring.annotations import Annotation
+from dwmgipt_cli.scoring.discovery import KNOWN, MASKS, LabelSet, labels_in, read_labels
+from dwmgipt_cli.scoring.folders import files_under, is_for_frames, is_for_labels, some_of
+from dwmgipt_cli.scoring.footage import Position, is_frame_file, list_footage, pictures
+from dwmgipt_cli.scoring.formats import LABEL_SUFFIXES, format_by_text
+from dwmgipt_cli.scoring.labels import Labels
+from dwmgipt_cli.scoring.pairing import PAIRING_RULE, Pairing, Slot, Stray, pair_up, pairing_notes
+from dwmgipt_cli.scoring.splits import choose
 
 T = TypeVar("T")
-
-MASK_ENDINGS = ("_pixels0", "_mask")
-PAIRING_RULE = "A mask has its frame's name, perhaps followed by " + " or ".join(MASK_ENDINGS) + "."
-FULL_VALUES = (1, 255, 65535)
 
 
 @dataclass(frozen=True)
 class Pair:
-    """A frame and its true mask. With no mask, the frame has no target."""
+    """A frame and what is true of it."""
 
     name: str
-    image: Path
-    mask: Path | None
+    position: Position
+    annotation: Annotation
+
+    @property
+    def image(self) -> Path:
+        return self.position.file
+
+    def labels(self, shape: tuple[int, ...]) -> Labels:
+        return self.annotation.labels(shape, self.position)
 
     def read(self, max_pixels: int = MAX_PIXELS) -> tuple[Array, Array]:
-        """The grey frame and the boolean mask."""
-        frame = read_image(self.image, max_pixels)
-        return frame, read_truth(self.mask, frame, self.image)
+        """The grey frame and a boolean image of its targets. For many frames of a video, use `pictures`."""
+        (picture,) = pictures([self.position], InputSettings(max_pixels=max_pixels))
+        if isinstance(picture, str):
+            raise FrameError(picture)
+        return picture.pixels, self.labels(picture.pixels.shape).painted(picture.pixels.shape)
 
 
-def full_value(largest: float) -> float | None:
-    """The white of an image with this largest value: 1, 255 or 65535, if it gets past half of one."""
-    # A little room, because resampled float masks overshoot.
-    return next((full for full in FULL_VALUES if full / 2 < largest < full + 0.5), None)
+@dataclass(frozen=True)
+class Dataset:
+    """`labels` says in words where the labels are from, and `notes` what was assumed or left out."""
+
+    pairs: list[Pair]
+    labels: str
+    notes: list[str]
 
 
-def is_binary(pixels: Array) -> bool:
-    """Whether an image holds only 0 and one positive value."""
-    return bool(pixels.max() >= 0 and ((pixels == 0) | (pixels == pixels.max())).all())
+def _labels_of(dataset: Path) -> LabelSet | None:
+    if dataset.is_dir():
+        return labels_in(dataset)
+    beside = [path for path in sorted(dataset.parent.iterdir()) if path.suffix.lower() in LABEL_SUFFIXES]
+    own = [path for path in beside if path.stem.startswith(dataset.stem) and format_by_text(path)]
+    found = [path for path in own if path.stem in (dataset.stem, f"{dataset.stem}_gt")]
+    found += [path for path in beside if is_for_labels(path.stem)]
+    return read_labels(found[0]) if found else None
 
 
-def read_mask(path: Path) -> Array:
-    """True where a mask is above half of its full value. A two-valued mask's own colour is its full value."""
-    pixels = read_image(path)
-    if is_binary(pixels):
-        return pixels > 0
-    full = full_value(float(pixels.max()))
-    if full is None:
-        raise FrameError(
-            f"{path}: this mask has several levels, from {pixels.min():g} to {pixels.max():g}, and none is "
-            "clearly white. Save it with 0 for the background and 255 for targets."
+def _signs_of_labels(dataset: Path) -> list[Path]:
+    """Files and folders, in a dataset or around it, that may be its labels."""
+    folder = dataset if dataset.is_dir() else dataset.parent
+    signs = [path for path in files_under(folder) if not is_frame_file(path)] if dataset.is_dir() else []
+    homes = [
+        folder,
+        *(inner.parent for inner in (folder.resolve(), folder.resolve().parent) if is_for_frames(inner.name)),
+    ]
+    for path in (path for home in homes for path in sorted(home.iterdir())):
+        if is_for_labels(path.stem) or (path.suffix.lower() in LABEL_SUFFIXES and format_by_text(path)):
+            signs.append(path)
+    return list(dict.fromkeys(signs))
+
+
+def _no_labels(dataset: Path, flag: str) -> UsageError:
+    if signs := _signs_of_labels(dataset):
+        return UsageError(
+            f"{dataset}: no labels were found in it in a known format ({KNOWN}). If they are in "
+            f"{some_of(signs, 3)}, name that with --truth, or give the folder that holds frames and labels."
         )
-    return pixels > full / 2
+    return UsageError(
+        f"{dataset}: this has no labels. Name them with --truth, or use {flag} if no frame has a target."
+    )
 
 
-def check_same_size(first: Array, first_path: Path, second: Array, second_path: Path) -> None:
-    if first.shape != second.shape:
-        sizes = [" x ".join(map(str, image.shape[::-1])) for image in (first, second)]
-        raise FrameError(
-            f"{first_path} is {sizes[0]} pixels but {second_path} is {sizes[1]}. "
-            "Nothing is resized: make them the same size."
-        )
-
-
-def read_truth(mask: Path | None, image: Array, image_path: Path) -> Array:
-    """The true mask of an image, which is empty if there is no file."""
-    if mask is None:
-        return np.zeros(image.shape, bool)
-    truth = read_mask(mask)
-    check_same_size(image, image_path, truth, mask)
-    return truth
-
-
-def images_by_name(folder: Path) -> dict[str, Path]:
-    """The images under a folder in natural order, by their path in it without the suffix."""
-    if not folder.is_dir():
-        raise UsageError(f"{folder}: there is no such folder. Check the path.")
-    named: dict[str, Path] = {}
-    for path in list_images(folder, recursive=True):
-        name = path.relative_to(folder).with_suffix("").as_posix()
-        if name in named:
-            raise UsageError(f"{named[name]} and {path} would be the same frame. Rename or remove one.")
-        named[name] = path
-    if not named:
-        raise UsageError(f"{folder}: this holds no images (PNG, TIFF, BMP, JPEG, NPY). Check the path.")
-    return named
-
-
-def partners(names: Collection[str], files: dict[str, Path]) -> tuple[dict[str, Path], dict[str, Path]]:
-    """The file of each name that has one, and the files left over."""
-    spare = dict(files)
-    found = {name: spare.pop(name) for name in names if name in spare}
-    for ending in MASK_ENDINGS:
-        for name in names:
-            for other in (name + ending, name.removesuffix(ending)):
-                if name not in found and other in spare:
-                    found[name] = spare.pop(other)
-    return found, spare
-
-
-def some_of(paths: Sequence[Path], most: int = 5) -> str:
-    more = f" and {len(paths) - most} more" if len(paths) > most else ""
-    return ", ".join(map(str, paths[:most])) + more
-
-
-def list_pairs(dataset: Path, *, no_targets: bool = False) -> list[Pair]:
-    """Every frame in `dataset`/images with its mask in `dataset`/masks, in natural order."""
-    if not (dataset / "images").is_dir():
-        cause = "this has no images/ folder" if dataset.is_dir() else "there is no such folder"
-        raise UsageError(f"{dataset}: {cause}. A dataset is a folder with images/ and masks/.")
-    if no_targets and (dataset / "masks").is_dir():
-        raise UsageError(f"{dataset}: this has masks/, which --no-targets would disregard. Leave it out.")
-    if not no_targets and not (dataset / "masks").is_dir():
-        raise UsageError(
-            f"{dataset}: this has no masks/ folder. Add it, or pass --no-targets if no frame has a target."
-        )
-    images = images_by_name(dataset / "images")
-    if no_targets:
-        return [Pair(name, image, None) for name, image in images.items()]
-    masks, spare = partners(images, images_by_name(dataset / "masks"))
-    bare = [image for name, image in images.items() if name not in masks]
+def _check_masks(dataset: Path, bare: Sequence[Position], strays: Sequence[Stray]) -> None:
     lacks = [
         f"no {what} for {some_of(paths)}"
-        for what, paths in (("mask", bare), ("image", list(spare.values())))
+        for what, paths in (("mask", bare), ("image", [stray.annotation.file for stray in strays]))
         if paths
     ]
     if lacks:
         raise UsageError(
             f"{dataset}: there is {'; and '.join(lacks)}. {PAIRING_RULE} "
-            "Give a frame with no target a black mask."
+            "Give a frame with no target a black mask, or list the frames to use with --split."
         )
-    return [Pair(name, image, masks[name]) for name, image in images.items()]
+
+
+def _stray_note(strays: Sequence[Stray]) -> str:
+    hint = " Frames count from 0, and in MOT text from 1." if strays[0].number is not None else ""
+    return (
+        f"Left out, as they match no frame: the labels of {counted(len(strays), 'frame')} "
+        f"({some_of([stray.name for stray in strays], 3)}).{hint}"
+    )
+
+
+def _chosen(dataset: Path, slots: list[Slot], split: Path | None, frames: str) -> list[Slot]:
+    if split:
+        choice = choose(split, dataset, slots)
+        if choice.unknown:
+            raise UsageError(
+                f"{choice.file}: {dataset} has no frame or sequence, or more than one, called "
+                f"{some_of(choice.unknown)}. Write names such as {slots[0].name}."
+            )
+        slots = choice.slots
+    wanted = parse_frames(frames)
+    if not (slots := [slot for slot in slots if slot.number in wanted]):
+        raise UsageError(f"{dataset}: 'input.frames' is {frames}, which leaves no frame. Change it.")
+    return slots
+
+
+def open_dataset(
+    dataset: Path,
+    settings: InputSettings,
+    *,
+    truth: Path | None = None,
+    split: Path | None = None,
+    no_targets: bool = False,
+    empty_flag: str = "--no-targets",
+) -> Dataset:
+    """The frames of a folder or video, in natural order, with the labels in it or in `truth`.
+
+    `empty_flag` is what the command calls `no_targets`.
+    """
+    frames = list_footage(dataset, replace(settings, frames=""))
+    labels = read_labels(truth) if truth else _labels_of(dataset)
+    slots = _chosen(dataset, list(frames), split, settings.frames)
+    if no_targets:
+        if labels and labels.has_targets:
+            raise UsageError(
+                f"{dataset}: this has labels ({labels}), which would be disregarded. Leave out {empty_flag}."
+            )
+        return Dataset([Pair(slot.name, frames[slot], Annotation()) for slot in slots], "none", [])
+    if labels is None:
+        raise _no_labels(dataset, empty_flag)
+    pairing: Pairing = pair_up(labels, list(frames))
+    if labels.kind == MASKS:
+        bare = [frames[slot] for slot in slots if slot.name not in pairing.found]
+        _check_masks(dataset, bare, [] if split else pairing.strays)
+    pairs = [
+        Pair(slot.name, frames[slot], pairing.found[slot.name])
+        for slot in slots
+        if slot.name in pairing.found
+    ]
+    if not pairs:
+        theirs = [*labels.named, *(file.path for file in labels.sequences)]
+        raise UsageError(
+            f"{dataset}: none of its frames ({some_of([slot.name for slot in slots], 2)}) is named like the "
+            f"labels ({some_of(theirs, 2)}). Give labels the name of their frame, video or folder."
+        )
+    notes = pairing_notes(labels, pairing, slots) + ([_stray_note(pairing.strays)] if pairing.strays else [])
+    return Dataset(pairs, str(labels), notes)
+
+
+def list_pairs(dataset: Path, *, no_targets: bool = False) -> list[Pair]:
+    """The labelled frames of a dataset, as the default settings read them."""
+    return open_dataset(dataset, InputSettings(), no_targets=no_targets).pairs
 
 
 def evenly_spread(items: Sequence[T], count: int | None) -> list[T]:

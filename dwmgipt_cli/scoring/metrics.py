@@ -1,14 +1,16 @@
 """Every metric of one frame, and of a set of frames."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.pipeline.selection import Box
 from dwmgipt_cli.scoring.gains import gains
-from dwmgipt_cli.scoring.matching import Counts, count_frame
+from dwmgipt_cli.scoring.labels import Labels
+from dwmgipt_cli.scoring.matching import Counts, count_frame, count_spots
 from dwmgipt_cli.scoring.roc import SCALINGS, pooled_roc
 from dwmgipt_cli.scoring.thresholding import Staircase, staircase
 
@@ -33,7 +35,7 @@ class RocOptions:
 
 @dataclass(frozen=True)
 class FrameScore:
-    """`scrg` and `bsf` have an entry for each true target."""
+    """`scrg` and `bsf` have an entry for each true target. `outside` counts labels beyond the --roi."""
 
     counts: Counts
     true_pixels: int
@@ -42,6 +44,7 @@ class FrameScore:
     bsf: list[float] = field(default_factory=list)
     iterations: int | None = None
     seconds: float | None = None
+    outside: int = 0
 
 
 # By frame name: its score, or why it has none.
@@ -49,37 +52,63 @@ Scores = Mapping[str, FrameScore | str]
 
 
 def score_frame(
-    mask: Array,
-    truth: Array,
+    mask: Array | None,
+    truth: Array | Labels,
     score: Array | None = None,
     target_map: Array | None = None,
     frame: Array | None = None,
+    *,
+    spots: Array | None = None,
+    shape: tuple[int, ...] | None = None,
+    roi: Box | None = None,
 ) -> FrameScore:
-    """Score a mask; with `score`, its ROC too; with `target_map` and `frame`, its SCRG and BSF."""
-    scrg, bsf = ([], []) if frame is None or target_map is None else gains(frame, target_map, truth)
-    steps = None if score is None else staircase(score, truth)
-    return FrameScore(count_frame(mask, truth), int(np.count_nonzero(truth)), steps, scrg, bsf)
+    """Score a mask, or else the (n, 3) `spots` of a frame of this `shape`, if that is known.
+
+    With `score`, its ROC too; with `target_map` and `frame`, its SCRG and BSF. Only the labels and pixels
+    within `roi` count.
+    """
+    every = Labels.of(truth)
+    labels = every.within(roi)
+    shape = shape if mask is None else mask.shape
+    true_pixels = labels.painted(shape or (0, 0))
+    left, top, right, bottom = roi or (0, 0, *true_pixels.shape[::-1])
+    pixels = true_pixels[top : bottom + 1, left : right + 1].size
+    if mask is None:
+        assert spots is not None
+        counts = count_spots(spots, labels, pixels)
+    else:
+        counts = replace(count_frame(mask, labels, spots), pixels=pixels)
+    scrg, bsf = ([], []) if frame is None or target_map is None else gains(frame, target_map, true_pixels)
+    steps = None if score is None else staircase(score, labels)
+    outside = len(every) - len(labels)
+    return FrameScore(counts, int(np.count_nonzero(true_pixels)), steps, scrg, bsf, outside=outside)
 
 
 def _median(values: Sequence[float]) -> float | None:
     return float(np.median(values)) if values else None
 
 
-def _totals(frames: Sequence[FrameScore]) -> Row:
+def totals(frames: Sequence[FrameScore]) -> Row:
     total = sum((frame.counts for frame in frames), Counts())
     rates = {
-        "iou": total.iou,
+        "iou": total.iou if total.has_iou else None,
         "pd": total.pd,
-        "fa": total.fa,
+        "fa": total.fa if all(frame.counts.pixels for frame in frames) else None,
         "false_per_frame": total.false_objects / max(total.frames, 1),
     }
     return {
-        **asdict(total),
+        **{key: count for key, count in asdict(total).items() if key != "without_outline"},
         **(rates if frames else dict.fromkeys(rates)),
         "scrg": _median([gain for frame in frames for gain in frame.scrg]),
         "bsf": _median([gain for frame in frames for gain in frame.bsf]),
         "seconds": _median([frame.seconds for frame in frames if frame.seconds is not None]),
     }
+
+
+def retrieval(frames: Sequence[FrameScore]) -> Row:
+    total = sum((frame.counts for frame in frames), Counts())
+    figures = {"recall": total.pd, "precision": total.precision, "f1": total.f1}
+    return figures if frames else dict.fromkeys(figures)
 
 
 def _roc_figures(frames: Sequence[FrameScore], options: RocOptions, is_confidence: bool) -> Row:
@@ -97,7 +126,14 @@ def _roc_figures(frames: Sequence[FrameScore], options: RocOptions, is_confidenc
     roc = max(curves, key=lambda curve: curve.area(options.auc_fa))
     point, (fa, pd) = roc.at(options.at_fa), roc.corners()
     curve = {"fa": fa.tolist(), "pd": pd.tolist()}
-    figures = (roc.area(options.auc_fa), point.pd, point.iou, point.threshold, roc.scaling, curve)
+    figures = (
+        roc.area(options.auc_fa),
+        point.pd,
+        point.iou if total.has_iou else None,
+        point.threshold,
+        roc.scaling,
+        curve,
+    )
     return dict(zip(ROC_KEYS, figures, strict=True))
 
 
@@ -105,7 +141,9 @@ def summarise(scores: Scores, options: RocOptions, *, is_confidence: bool = Fals
     """The figures of the frames that were scored, and how many were not."""
     frames = [score for score in scores.values() if isinstance(score, FrameScore)]
     failed = len(scores) - len(frames)
-    return _totals(frames) | {"failed": failed} | _roc_figures(frames, options, is_confidence)
+    return (
+        totals(frames) | {"failed": failed} | _roc_figures(frames, options, is_confidence) | retrieval(frames)
+    )
 
 
 def frame_rows(scores: Scores) -> list[Row]:
@@ -115,7 +153,7 @@ def frame_rows(scores: Scores) -> list[Row]:
         if isinstance(score, str):
             row: Row = {"status": "failed", "error": score}
         else:
-            row = _totals([score]) | {"status": "ok", "iterations": score.iterations}
+            row = totals([score]) | {"status": "ok", "iterations": score.iterations}
             row["pd"] = row["pd"] if row["targets"] else None
             row["iou"] = row["iou"] if row["union"] else None
         rows.append({key: row.get(key) for key in FRAME_KEYS} | {"frame": name})

@@ -85,5 +85,5 @@ def pooled_roc(frames: Sequence[Staircase], total: Counts, true_pixels: int, sca
         levels[last_of_its_level],
         false_pixels / total.pixels,
         hits / total.targets,
-        intersection / (true_pixels + extra_pixels),
+        intersection / np.maximum(true_pixels + extra_pixels, 1),
     )

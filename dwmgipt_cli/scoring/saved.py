@@ -10,21 +10,24 @@ import numpy as np
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.registry import detector_for
 from dwmgipt_cli.errors import FrameError, UsageError
-from dwmgipt_cli.names import natural_key
+from dwmgipt_cli.pipeline.input_settings import InputSettings
 from dwmgipt_cli.pipeline.presets import load_settings
 from dwmgipt_cli.readers.formats import decoding
 from dwmgipt_cli.readers.images import read_image
 from dwmgipt_cli.runs.pool import parallel_map
 from dwmgipt_cli.runs.progress import progress
-from dwmgipt_cli.scoring.dataset import full_value, images_by_name, is_binary, read_mask
-from dwmgipt_cli.writers.layout import CONFIG, RECORD, SUMMARY
+from dwmgipt_cli.scoring.detected import Detected, read_detected
+from dwmgipt_cli.scoring.folders import by_name, files_under, images_by_name
+from dwmgipt_cli.scoring.masks import check_same_size, full_value, is_binary, read_mask
+from dwmgipt_cli.writers.layout import CONFIG, DETECTIONS, FRAMES, KINDS, RECORD, SUMMARY
 
 
 @dataclass(frozen=True)
 class SavedResults:
     """Files by frame name. With a `threshold` the masks are cut from the maps.
 
-    `mask_source` and `map_source` say in words what is scored.
+    `mask_source` and `map_source` say in words what is scored. A run of ours has its tables in `detected`,
+    and how it read its frames in `input`.
     """
 
     mask_source: str
@@ -33,19 +36,29 @@ class SavedResults:
     maps: dict[str, Path] = field(default_factory=dict)
     threshold: float | None = None
     is_confidence: bool = False
+    detected: Detected = field(default_factory=lambda: Detected({}, {}, {}))
+    input: InputSettings = field(default_factory=InputSettings)
 
     @property
     def files(self) -> dict[str, Path]:
         return self.masks if self.threshold is None else self.maps
 
-    def read(self, name: str) -> tuple[Array, Array | None, Array | None]:
-        """A frame's mask, the map that its ROC thresholds, and its target map."""
-        if not self.maps:
-            return read_mask(self.masks[name]), None, None
-        path = self.maps[name]
-        score, target = _read_raw(path) if path.suffix == ".npz" else (read_image(path),) * 2
-        mask = read_mask(self.masks[name]) if self.threshold is None else score > self.threshold
-        return mask, score, target
+    @property
+    def names(self) -> list[str]:
+        return list(self.detected.spots or self.files)
+
+    def read(self, name: str) -> tuple[Array | None, Array | None, Array | None]:
+        """A frame's mask, the map that its ROC thresholds, and its target map; None if not saved."""
+        mask = read_mask(self.masks[name]) if self.threshold is None and name in self.masks else None
+        if not (path := self.maps.get(name)):
+            return mask, None, None
+        score, target = _read_raw(path) if self.map_source == RAW_SOURCE else (read_image(path),) * 2
+        if mask is not None:
+            check_same_size(mask.shape, self.masks[name], score.shape, path)
+        return mask if self.threshold is None else score > self.threshold, score, target
+
+
+RAW_SOURCE = "the score in raw/"
 
 
 def _read_raw(path: Path) -> tuple[Array, Array]:
@@ -56,40 +69,41 @@ def _read_raw(path: Path) -> tuple[Array, Array]:
         raise FrameError(f"{path}: {error}") from None
 
 
+def _saved(folder: Path, kind: str) -> dict[str, Path]:
+    files = files_under(folder / kind) if (folder / kind).is_dir() else []
+    return by_name((path for path in files if path.suffix in KINDS[kind]), folder / kind)
+
+
 def _own_maps(folder: Path, names: Collection[str]) -> tuple[dict[str, Path], str | None]:
     """The best kind of map that was saved for all of these frames."""
-    raw = {
-        path.relative_to(folder / "raw").with_suffix("").as_posix(): path
-        for path in sorted((folder / "raw").rglob("*.npz"), key=natural_key)
-    }
-    if raw and all(name in raw for name in names):
-        return raw, "the score in raw/"
-    targets = images_by_name(folder / "target") if _has_files(folder / "target") else {}
-    if targets and all(name in targets for name in names):
-        return targets, "target/ (`detect --save mask,raw` gives the exact score)"
+    sources = {"raw": RAW_SOURCE, "target": "target/ (`detect --save mask,raw` gives the exact score)"}
+    for kind, source in sources.items():
+        maps = _saved(folder, kind)
+        if maps and all(name in maps for name in names):
+            return maps, source
     return {}, None
-
-
-def _has_files(folder: Path) -> bool:
-    return any(path.is_file() for path in folder.rglob("*"))
 
 
 def _open_ours(folder: Path, threshold: float | None) -> SavedResults:
     settings = load_settings(config=folder / CONFIG)
-    masks = images_by_name(folder / "mask") if _has_files(folder / "mask") else {}
-    maps, source = _own_maps(folder, masks)
-    if threshold is None and not masks:
-        raise UsageError(f"{folder}: this run saved no masks. Run `detect` again with --save mask,raw.")
+    masks = _saved(folder, "mask")
+    has_tables = (folder / FRAMES).is_file() and (folder / DETECTIONS).is_file()
+    if not has_tables and not masks:
+        raise UsageError(f"{folder}: this run has no {DETECTIONS} yet. Run `detect` again to finish it.")
+    detected = read_detected(folder) if has_tables else Detected({}, {}, {})
+    done = [name for name in detected.spots if name not in detected.errors] if has_tables else list(masks)
+    maps, source = _own_maps(folder, done)
     if threshold is not None and not maps:
         raise UsageError(f"{folder}: this run saved no maps for --threshold to cut. Add raw to --save.")
     return SavedResults(
-        "mask/" if threshold is None else f"the maps above {threshold:g}",
+        f"the maps above {threshold:g}" if threshold is not None else "mask/" if masks else DETECTIONS,
         source,
         masks,
         maps,
         threshold,
-        is_confidence=detector_for(settings).is_calibrated
-        and any(path.suffix == ".npz" for path in maps.values()),
+        is_confidence=detector_for(settings).is_calibrated and source == RAW_SOURCE,
+        detected=detected,
+        input=settings.input,
     )
 
 

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
-from dwmgipt_cli.scoring.matching import HIT_DISTANCE, components, hitting
+from dwmgipt_cli.scoring.labels import Labels
 
 # A threshold floods a frame when it passes more than this share of it, plus twice the true area.
 FLOOD_SHARE = 0.01
@@ -33,11 +33,11 @@ class Staircase:
 
 
 class _GrowingBlobs:
-    """8-connected blobs that grow a pixel at a time, and which of them lie near a true centroid."""
+    """8-connected blobs that grow a pixel at a time, and which of them lie near a target."""
 
-    def __init__(self, true: Array) -> None:
+    def __init__(self, true: Labels) -> None:
         self.true = true
-        self.centres = true.tolist()
+        self.zones = np.hstack([true.centres, true.reach]).tolist()
         self.parent: dict[tuple[int, int], tuple[int, int]] = {}
         self.sums: dict[tuple[int, int], tuple[int, int, int]] = {}
         self.near: dict[tuple[int, int], tuple[float, float, int]] = {}
@@ -57,26 +57,26 @@ class _GrowingBlobs:
             self.parent[root] = pixel
             self.near.pop(root, None)
         self.parent[pixel], self.sums[pixel] = pixel, (x, y, area)
-        if any(math.dist((x / area, y / area), centre) <= HIT_DISTANCE for centre in self.centres):
+        if any(abs(x / area - cx) <= dx and abs(y / area - cy) <= dy for cx, cy, dx, dy in self.zones):
             self.near[pixel] = (x / area, y / area, area)
 
     def hits_and_their_area(self) -> tuple[int, int]:
         if not self.near:
             return 0, 0
         blobs = np.array(list(self.near.values()))
-        hits = hitting(blobs[:, :2], self.true, blobs[:, 2])
+        hits = self.true.hit_by(blobs[:, :2], blobs[:, 2])
         return len(hits), int(blobs[hits, 2].sum())
 
 
-def _around_targets(mask: Array, true: Array) -> Array:
-    """The blobs of `mask` whose box comes near a true centroid: no part of another can be a hit."""
+def _around_targets(mask: Array, true: Labels) -> Array:
+    """The blobs of `mask` whose box comes near a target: no part of another can be a hit."""
     _, labels, boxes, _ = cv2.connectedComponentsWithStats(mask.astype(np.uint8), connectivity=8)
     first, last = boxes[:, None, :2], boxes[:, None, :2] + boxes[:, None, 2:4] - 1
-    within: Array = (true >= first - HIT_DISTANCE) & (true <= last + HIT_DISTANCE)
+    within: Array = (true.centres >= first - true.reach) & (true.centres <= last + true.reach)
     return mask & np.isin(labels, np.nonzero(within.all(axis=2))[0])
 
 
-def _hits_by_level(score: Array, true: Array, levels: Array) -> Array:
+def _hits_by_level(score: Array, true: Labels, levels: Array) -> Array:
     """The hits and the area of the blobs that make them, at each of the descending `levels`."""
     if not len(levels) or not len(true):
         return np.zeros((len(levels), 2), int)
@@ -97,24 +97,25 @@ def _count_from(ascending: Array, levels: Array) -> Array:
     return len(ascending) - np.searchsorted(ascending, levels)
 
 
-def staircase(score: Array, truth: Array) -> Staircase:
+def staircase(score: Array, truth: Array | Labels) -> Staircase:
     """Threshold a map at all its values. A frame that is flooded has no hit, and every pixel passed is false.
 
     Pixels that are not finite never pass.
     """
-    finite = np.isfinite(score)
+    labels = Labels.of(truth)
+    true_pixels, finite = labels.painted(score.shape), np.isfinite(score)
     score = np.where(finite, score.astype(np.result_type(score.dtype, np.float32)), -np.inf)
-    values, on_target = np.sort(score[finite]), np.sort(score[truth & finite])
+    values, on_target = np.sort(score[finite]), np.sort(score[true_pixels & finite])
     if not len(values):
         return Staircase(np.zeros(0, STEP), 0.0, 0.0)
-    limit = math.ceil(FLOOD_SHARE * score.size) + 2 * np.count_nonzero(truth)
+    limit = math.ceil(FLOOD_SHARE * score.size) + 2 * np.count_nonzero(true_pixels)
     coarse = np.geomspace(limit + 1, score.size, math.ceil(math.log(1 / FLOOD_SHARE, FLOOD_STEP)))
     ranks = np.minimum(np.append(np.arange(1, limit + 2), coarse.round().astype(int)), len(values))
     levels = np.unique(values[-ranks])[::-1]
 
     passed = _count_from(values, levels)
     hits = np.zeros((len(levels), 2), int)
-    hits[passed <= limit] = _hits_by_level(score, components(truth)[0], levels[passed <= limit])
+    hits[passed <= limit] = _hits_by_level(score, labels, levels[passed <= limit])
     steps = np.zeros(len(levels), STEP)
     steps["level"], steps["hits"], steps["false_pixels"] = levels, hits[:, 0], passed - hits[:, 1]
     steps["intersection"] = _count_from(on_target, levels)

@@ -44,13 +44,13 @@ def detections(monkeypatch):
 
 
 def before_each_detection(monkeypatch, action):
-    detect_frame = trials.detect_frame
+    detect_picture = trials.detect_picture
 
     def watched(frame, settings, **options):
         action(settings)
-        return detect_frame(frame, settings, **options)
+        return detect_picture(frame, settings, **options)
 
-    monkeypatch.setattr(trials, "detect_frame", watched)
+    monkeypatch.setattr(trials, "detect_picture", watched)
 
 
 def summary_in(out):
@@ -230,7 +230,7 @@ def test_a_sweep_in_which_every_frame_fails(dwmgipt, data, out):
         ("compare data -o out --set method=tophat", "Name it in --methods"),
         ("compare data -o out --set input.ignore_mask=absent.png", "absent.png"),
         ("compare data -o out --noise -1", "--noise"),
-        ("compare data/images -o out", "has no images/ folder"),
+        ("compare data/images -o out", "data/masks, name that with --truth"),
         ("compare data -o data/images/out", "part of the dataset"),
         ("compare data -o run", "results of `detect`"),
         ("compare data -o newer", "a newer dwmgipt"),

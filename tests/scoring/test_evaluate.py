@@ -157,16 +157,18 @@ def test_our_folder_scores_as_compare_does_and_says_which_maps(dwmgipt, tmp_path
     shutil.rmtree(out / "target")
     assert figures_of(dwmgipt(*arguments))["auc"] is None
     shutil.rmtree(out / "mask")
-    assert "--save mask" in dwmgipt(*arguments).stderr
+    bare = figures_of(dwmgipt(*arguments))
+    assert (bare["pd"], bare["fa"], bare["iou"]) == (figures["pd"], figures["fa"], None)
+    assert "IoU needs a run with --save mask" in dwmgipt(*arguments[:4]).stdout
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("found", "--truth MASKS"),
-        ("found --truth found --no-targets", "--truth MASKS"),
+        ("found", "--truth LABELS"),
+        ("found --truth found --no-targets", "--truth LABELS"),
         ("absent --truth found", "absent: there is no such folder"),
-        ("found --truth empty", "holds no images"),
+        ("found --truth empty", "holds no labels"),
         ("found --truth other", "is named like any true mask"),
         ("found --truth twice", "would be the same frame"),
         ("found --truth found --at-fa nan", "not a finite number"),

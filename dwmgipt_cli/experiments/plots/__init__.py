@@ -3,7 +3,7 @@
 import itertools
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,6 @@ from dwmgipt_cli.experiments.plots.curves import (
 )
 from dwmgipt_cli.experiments.plots.maps import maps_figure
 from dwmgipt_cli.scoring.metrics import RocOptions, Row
-from dwmgipt_cli.tuning.reliability import Bin
 from dwmgipt_cli.writers.atomic import atomic_path
 
 # Names are text, even those with dollar signs.
@@ -39,7 +38,7 @@ def save_roc(row: Row, options: RocOptions, path: Path) -> None:
         _save(roc_figure([row], options), "ROC", path)
 
 
-def save_reliability(bins: list[Bin], path: Path) -> None:
+def save_reliability(bins: Sequence[tuple[float, float, int]], path: Path) -> None:
     with matplotlib.rc_context(STYLE):
         _save(reliability_figure(bins), "Reliability on held-out frames", path)
 

@@ -12,9 +12,8 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 from dwmgipt_cli.scoring.columns import MILLION, UNDEFINED, Column
 from dwmgipt_cli.scoring.metrics import RocOptions, Row
 from dwmgipt_cli.tensor.admm import Iteration
-from dwmgipt_cli.tuning.reliability import Bin
 
-TREND_KEYS = ("iou", "pd", "fa", "auc", "pd_at_fa", "seconds")
+TREND_KEYS = ("iou", "pd", "f1", "fa", "auc", "pd_at_fa", "seconds")
 DASHES = ("-", "--", "-.")
 PANELS_ACROSS = 3
 
@@ -22,6 +21,11 @@ PANELS_ACROSS = 3
 def _style(index: int) -> dict[str, Any]:
     """Colour and dashes both change, so that lines differ in grey print and past ten of them."""
     return {"color": f"C{index % 10}", "linestyle": DASHES[index % len(DASHES)]}
+
+
+def _legend_label(name: str) -> str:
+    # A legend leaves out any label that starts with an underscore; a space of no width prevents that.
+    return f"\u200b{name}" if name.startswith("_") else name
 
 
 def _panels(count: int, height: float = 2.8) -> tuple[Figure, list[Axes]]:
@@ -42,13 +46,13 @@ def _logarithmic(axes: Axes, axis: str) -> None:
 
 def roc_figure(rows: Sequence[Row], options: RocOptions) -> Figure:
     """Each row's curve, with a dot at the result of its own threshold."""
-    figure = Figure((8.5, 5), layout="constrained")
+    figure = Figure((9.5, 5), layout="constrained")
     axes = figure.add_subplot()
     least = min(options.at_fa, options.auc_fa) * MILLION / 100
     most = max(10 * options.auc_fa, *(2 * fa for fa in [options.at_fa, *(r["fa"] for r in rows)])) * MILLION
     for i, row in enumerate(rows):
         fa, pd = np.array(row["roc"]["fa"]) * MILLION, np.array(row["roc"]["pd"]) * 100
-        label = f"{row['variant']} (AUC {row['auc']:.3f})"
+        label = _legend_label(f"{row['title']}: AUC {row['auc']:.3f}")
         fa = np.append(fa, max(most, fa[-1])).clip(least)
         axes.step(fa, np.append(pd, pd[-1]), where="post", label=label, **_style(i))
         own = max(row["fa"] * MILLION, least), row["pd"] * 100
@@ -74,7 +78,7 @@ def trend_figure(rows: Sequence[Row], columns: Sequence[Column]) -> Figure:
             np.nan if column.text(row) == UNDEFINED else row[column.key] * column.factor for row in rows
         ]
         axes.plot(values, "o-", clip_on=False)
-        axes.set_xticks(range(len(rows)), [row["variant"] for row in rows])
+        axes.set_xticks(range(len(rows)), [row["title"] for row in rows])
         axes.set(title=column.title, ylim=(0, 1.1 * np.nanmax([*values, 0]) or 1))
     return figure
 
@@ -91,7 +95,7 @@ def convergence_figure(histories: Mapping[str, Sequence[Iteration]]) -> Figure:
         # Methods' objectives differ in unit, so each is shown against its own largest value.
         values = np.array([step.objective for step in history])
         _against_iterations(
-            objective, (values / (np.abs(values).max() or 1)).tolist(), label=name, **_style(i)
+            objective, (values / (np.abs(values).max() or 1)).tolist(), label=_legend_label(name), **_style(i)
         )
         _against_iterations(residual, [max(step.residual, 1e-16) for step in history], **_style(i))
     objective.set_title("Objective, as a share of its largest value")
@@ -113,13 +117,13 @@ def alpha_figure(histories: Mapping[str, Sequence[Iteration]]) -> Figure:
     return figure
 
 
-def reliability_figure(bins: Sequence[Bin]) -> Figure:
-    """The share of real detections against their confidence, with 95% binomial bars."""
+def reliability_figure(bins: Sequence[tuple[float, float, int]]) -> Figure:
+    """Each bin is a mean confidence, the share that is real, and a count. The bars are 95% binomial."""
     figure = Figure((4.4, 4.2), layout="constrained")
     axes = figure.add_subplot(
         xlim=(0, 1.02), ylim=(0, 1.02), xlabel="Confidence", ylabel="Share that is real"
     )
-    confidence, real, count = np.array([(b.confidence, b.real, b.candidates) for b in bins]).reshape(-1, 3).T
+    confidence, real, count = np.array(bins).reshape(-1, 3).T
     axes.plot([0, 1], [0, 1], "--", color="grey")
     axes.errorbar(confidence, real, 1.96 * np.sqrt(real * (1 - real) / count), marker="o", capsize=3)
     axes.grid(alpha=0.3)

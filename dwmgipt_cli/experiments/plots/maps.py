@@ -1,6 +1,7 @@
 """One frame beside each variant's target map, each above its 3-D surface."""
 
 import math
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,9 +12,8 @@ from matplotlib.lines import Line2D
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.experiments.trials import Showcase
-from dwmgipt_cli.scoring.matching import components, hitting
 
-MOST_ACROSS = 6
+MOST_ACROSS, TITLE_WIDTH = 6, 32
 IMAGE_CELLS, SURFACE_CELLS = 256, 56
 # Each kind of mark has its own shape as well as colour.
 MARKS = {"true target": ("s", "gold"), "hit": ("o", "deepskyblue"), "false alarm": ("D", "red")}
@@ -47,7 +47,13 @@ def _draw(flat: Axes, solid: Any, title: str, image: Array, marks: Mapping[str, 
     flat.imshow(shown, cmap="gray", vmin=0, vmax=1, extent=extent)
     for kind, points in marks.items():
         flat.plot(*points.T, markersize=13, markeredgewidth=0.9, **_mark_style(kind))
-    flat.set(title=title, xticks=[], yticks=[], xlim=(-0.5, width - 0.5), ylim=(height - 0.5, -0.5))
+    flat.set(
+        title=textwrap.fill(title, TITLE_WIDTH),
+        xticks=[],
+        yticks=[],
+        xlim=(-0.5, width - 0.5),
+        ylim=(height - 0.5, -0.5),
+    )
 
     heights, step = _pooled(image, SURFACE_CELLS)
     y, x = np.indices(heights.shape) * step
@@ -59,18 +65,14 @@ def _draw(flat: Axes, solid: Any, title: str, image: Array, marks: Mapping[str, 
     solid.view_init(elev=28, azim=-70)
 
 
-def _outcomes(example: Showcase, true: Array) -> dict[str, Array]:
-    found, areas = components(example.mask)
-    hits = hitting(found, true, areas)
-    return {"hit": found[hits], "false alarm": np.delete(found, hits, axis=0)}
-
-
 def maps_figure(examples: Mapping[str, Showcase]) -> Figure:
     """`examples` holds one frame, by variant. Each map is scaled to its own peak."""
     first = next(iter(examples.values()))
-    true, _ = components(first.truth)
-    panels = [("frame", _unit(first.frame), {"true target": true})]
-    panels += [(name, _unit(np.abs(one.target), 0), _outcomes(one, true)) for name, one in examples.items()]
+    panels = [("frame", _unit(first.frame), {"true target": first.true})]
+    panels += [
+        (name, _unit(np.abs(one.target), 0), {"hit": one.hits, "false alarm": one.false})
+        for name, one in examples.items()
+    ]
     down = math.ceil(len(panels) / MOST_ACROSS)
     across = math.ceil(len(panels) / down)
     figure = Figure((2.6 * across, 5 * down + 0.6), layout="constrained")

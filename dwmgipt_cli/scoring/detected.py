@@ -1,0 +1,90 @@
+"""The frames and detections in the tables of a run, and where its frames came from."""
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.errors import UsageError
+from dwmgipt_cli.names import natural_key
+from dwmgipt_cli.pipeline.selection import parse_frames
+from dwmgipt_cli.runs.record import Record
+from dwmgipt_cli.scoring.footage import Position, is_frame_file
+from dwmgipt_cli.scoring.pairing import Slot
+from dwmgipt_cli.writers.layout import DETECTIONS, FRAMES, RECORD
+from dwmgipt_cli.writers.tables import read_table
+
+
+@dataclass(frozen=True)
+class Detected:
+    """By frame name: its (n, 3) rows of x, y and area; why it failed; and its source, if that is known."""
+
+    spots: dict[str, Array]
+    errors: dict[str, str]
+    positions: dict[str, Position]
+
+
+def _positions(out: Path, names: Sequence[str]) -> dict[str, Position]:
+    if not (out / RECORD).exists():
+        return {}
+    with contextlib.closing(Record(out)) as record:
+        paths = {source.name: source.path for source in record.sources()}
+        rows = filter(None, map(record.row, names))
+        return {row.name: Position(paths[row.source], row.index) for row in rows if row.source in paths}
+
+
+def read_detected(out: Path) -> Detected:
+    spots = defaultdict(list)
+    try:
+        errors = {row["frame"]: row["error"] for row in read_table(out / FRAMES)}
+        for row in read_table(out / DETECTIONS):
+            spots[row["frame"]].append([float(row[key]) for key in ("x", "y", "area")])
+    except UsageError:
+        raise
+    except (KeyError, ValueError) as error:
+        raise UsageError(
+            f"{out}: its tables were changed ({error}). Run `detect` again to rewrite them."
+        ) from None
+    return Detected(
+        {name: np.array(spots[name]).reshape(-1, 3) for name in errors},
+        {name: error for name, error in errors.items() if error},
+        _positions(out, list(errors)),
+    )
+
+
+def _places(files: Sequence[Path], folders: Sequence[Path]) -> list[int] | None:
+    """The places of some stills in the first of the folders that has them all."""
+    for folder in filter(Path.is_dir, folders):
+        stills = sorted((path.name for path in folder.iterdir() if is_frame_file(path)), key=natural_key)
+        places = {name: place for place, name in enumerate(stills)}
+        if all(file.name in places for file in files):
+            return [places[file.name] for file in files]
+    return None
+
+
+def numbered_slots(
+    names: Sequence[str], positions: dict[str, Position], frames: str, home: Path | None
+) -> list[Slot]:
+    """Each frame's place in its whole sequence, of which the run may have taken a part.
+
+    Stills are looked up in `home`, the labels' folder, and in the one that they came from. If both are
+    gone, they are taken to be all those that `frames` chooses.
+    """
+    slots, stills = {}, defaultdict(list)
+    for name in sorted(names, key=natural_key):
+        position = positions.get(name)
+        if position and position.index is not None:
+            slots[name] = Slot(name, position.index, position.file)
+        else:
+            stills[name.rpartition("/")[0], position.file.parent if position else None].append(name)
+    wanted = parse_frames(frames)
+    for (_, origin), own in stills.items():
+        folders = [home] * (home is not None and len(stills) == 1) + [origin]
+        places = origin and _places([positions[name].file for name in own], list(filter(None, folders)))
+        for count, name in enumerate(own):
+            slots[name] = Slot(name, places[count] if places else wanted.start + count * wanted.step, origin)
+    return [slots[name] for name in names]

@@ -1,0 +1,103 @@
+"""The frames of a dataset, in stills, stacks and video: list them, and read them in order."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+
+from dwmgipt_cli.errors import FrameError, UsageError
+from dwmgipt_cli.pipeline.input_settings import InputSettings
+from dwmgipt_cli.pipeline.picture import Picture
+from dwmgipt_cli.readers.formats import is_input_file
+from dwmgipt_cli.readers.frames import frame_name, frames_of
+from dwmgipt_cli.scoring.folders import by_name, files_under, is_for_frames, is_for_labels
+from dwmgipt_cli.scoring.formats import LABEL_SUFFIXES, format_by_text
+from dwmgipt_cli.scoring.pairing import Slot
+
+
+@dataclass(frozen=True)
+class Position:
+    """A file, and a frame's index in it; None for its only image."""
+
+    file: Path
+    index: int | None = None
+
+    def __str__(self) -> str:
+        return str(self.file) if self.index is None else f"frame {self.index} of {self.file}"
+
+
+def is_frame_file(path: Path) -> bool:
+    is_text = path.suffix.lower() in LABEL_SUFFIXES
+    return is_input_file(path) and not (is_text and (is_for_labels(path.stem) or format_by_text(path)))
+
+
+def frames_folder(dataset: Path) -> Path:
+    """The folder that the frames' names start from: one named like images/, or else the dataset itself."""
+    if (dataset / "images").is_dir():
+        return dataset / "images"
+    named = [path for path in dataset.iterdir() if path.is_dir() and is_for_frames(path.name)]
+    return named[0] if len(named) == 1 else dataset
+
+
+def _frame_files(dataset: Path) -> dict[str, Path]:
+    if dataset.is_file():
+        return {dataset.stem: dataset}
+    if not dataset.is_dir():
+        raise UsageError(f"{dataset}: there is no such folder or file. Check the path.")
+    folder = frames_folder(dataset)
+    files = [
+        path
+        for path in files_under(folder)
+        if is_frame_file(path)
+        and (folder != dataset or not any(map(is_for_labels, path.relative_to(folder).parts[:-1])))
+    ]
+    if not files:
+        raise UsageError(f"{folder}: this holds no images or video. Check the path.")
+    return by_name(files, folder)
+
+
+def _indices(file: Path, settings: InputSettings) -> list[int | None]:
+    """A fault is left for the reading of the frame that it spoils."""
+    indices: list[int | None] = []
+    try:
+        for index, _ in frames_of(file, settings):
+            indices.append(index)
+    except FrameError:
+        indices.append(None if not indices or indices[-1] is None else indices[-1] + 1)
+    return indices or [None]
+
+
+def list_footage(dataset: Path, settings: InputSettings) -> dict[Slot, Position]:
+    """Every frame of a folder or file, in natural order and named as `detect` names it."""
+    frames, stills = {}, Counter[Path]()
+    for name, file in _frame_files(dataset).items():
+        for index in _indices(file, settings):
+            if index is None:
+                frames[Slot(name, stills[file.parent], file.parent)] = Position(file)
+                stills[file.parent] += 1
+            else:
+                frames[Slot(frame_name(name, index), index, file)] = Position(file, index)
+    return frames
+
+
+def _pictures_of(file: Path, wanted: Sequence[Position], settings: InputSettings) -> Iterator[Picture | str]:
+    fault = "the file no longer has this frame. Run the command again"
+    with contextlib.closing(frames_of(file, settings)) as frames:
+        for position in wanted:
+            try:
+                read = next((read for index, read in frames if index == position.index), None)
+            except FrameError as error:
+                read, fault = None, str(error)
+            try:
+                picture = read() if read else f"{position}: {fault}"
+            except FrameError as error:
+                picture = f"{position}: {error}"
+            yield picture
+
+
+def pictures(positions: Iterable[Position], settings: InputSettings) -> Iterator[Picture | str]:
+    """Each frame, or why it cannot be read. Give those of one file in order: it is decoded once."""
+    for file, wanted in groupby(positions, lambda position: position.file):
+        yield from _pictures_of(file, list(wanted), settings)

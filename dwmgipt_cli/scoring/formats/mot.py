@@ -1,0 +1,48 @@
+"""MOTChallenge text: `frame,id,left,top,width,height[,flag,...]`. Frames and pixels count from 1."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+
+from dwmgipt_cli.errors import UsageError
+from dwmgipt_cli.scoring.annotations import (
+    Annotation,
+    LabelFile,
+    box_from_corner,
+    frame_number_in,
+    number_in,
+    numbered_lines,
+)
+from dwmgipt_cli.text import read_text
+
+BOX = ("left", "top", "width", "height")
+
+
+def _cells(line: str) -> list[str]:
+    # Commas are decimal where something else separates.
+    separator = next((mark for mark in ";\t," if mark in line), None)
+    return [cell.strip().strip('"') for cell in line.split(separator)]
+
+
+def recognises(text: str) -> bool:
+    rows = (_cells(line) for _, line in numbered_lines(text[:4096])[:2])
+    # The id, a whole number, tells it from a table of temperatures.
+    return any(6 <= len(row) <= 12 and all(re.fullmatch(r"-?\d+(\.0*)?", c) for c in row[:2]) for row in rows)
+
+
+def read(path: Path) -> LabelFile:
+    frames, skipped = defaultdict(list), 0
+    for number, line in numbered_lines(read_text(path)):
+        where, cells = f"{path}: line {number}", _cells(line)
+        if cells[0].lower().startswith("frame"):
+            continue
+        if len(cells) < 6:
+            raise UsageError(f"{where} has {len(cells)} values. Write frame,id,left,top,width,height.")
+        left, top, width, height = (number_in(cells[i], where, what) for i, what in enumerate(BOX, 2))
+        frame = frame_number_in(cells[0], where, 1)
+        if any(cells[6:7]) and number_in(cells[6], where, "the flag") == 0:
+            skipped += 1
+        else:
+            frames[frame].append(box_from_corner(left - 1, top - 1, width, height, where))
+    numbered = {frame: Annotation(path, tuple(boxes)) for frame, boxes in frames.items()}
+    return LabelFile(path, numbered=numbered, skipped=skipped)

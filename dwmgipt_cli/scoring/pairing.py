@@ -1,0 +1,186 @@
+"""Which labels belong to which frame: by name, or by the frame's number in its sequence."""
+
+import itertools
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from dwmgipt_cli.runs.messages import counted
+from dwmgipt_cli.scoring.annotations import Annotation, LabelFile
+from dwmgipt_cli.scoring.discovery import MASKS, LabelSet
+from dwmgipt_cli.scoring.folders import is_for_frames, is_for_labels, some_of
+
+MASK_ENDINGS = ("_pixels0", "_mask")
+PAIRING_RULE = "A mask has its frame's name, perhaps followed by " + " or ".join(MASK_ENDINGS) + "."
+# SIRST-V2 keeps its frames without a target, and without a mask, in this folder.
+EMPTY_FOLDER = "backgrounds"
+
+Parts = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A frame and its place from 0 in its sequence, whose folder or video is `origin`, if that is known."""
+
+    name: str
+    number: int
+    origin: Path | None = None
+
+    @property
+    def folder(self) -> str:
+        return self.name.rpartition("/")[0]
+
+    @property
+    def sequence(self) -> tuple[str, Path | None]:
+        return self.folder, self.origin
+
+
+@dataclass(frozen=True)
+class Stray:
+    """The labels of a frame that is not there. `beside` is a frame of its sequence, if that is there."""
+
+    name: str
+    annotation: Annotation
+    number: int | None = None
+    beside: Slot | None = None
+
+
+@dataclass
+class Pairing:
+    """`found` is by frame name. `assumed` names those in it that no file mentions, and so have no target."""
+
+    found: dict[str, Annotation] = field(default_factory=dict)
+    strays: list[Stray] = field(default_factory=list)
+    assumed: set[str] = field(default_factory=set)
+
+
+def loose_parts(name: str) -> Parts:
+    """A path without the folders that only say what kind of file it is, and without a repeated part."""
+    *folders, last = re.split(r"[/\\]", name)
+    kept = [part for part in folders if not is_for_frames(part) and not is_for_labels(part)]
+    # CVAT puts "frame_" before the number of a video's frame.
+    last = re.sub(r"^frame_(?=\d{6}$)|(" + "|".join(MASK_ENDINGS) + ")$", "", last)
+    return tuple(part for part, _ in itertools.groupby([*kept, last]))
+
+
+def partners(names: Collection[str], others: Collection[str]) -> dict[str, str]:
+    """For each name, the other that equals it; failing that, the only one whose path ends alike."""
+    found = {name: name for name in names if name in others}
+    by_last = defaultdict(list)
+    for other in others:
+        if other not in found:
+            parts = loose_parts(other)
+            by_last[parts[-1]].append((other, parts))
+    loose = {name: loose_parts(name) for name in names if name not in found}
+    taken = set(found)
+    for is_whole in (True, False):
+        links = [
+            (name, other)
+            for name, mine in loose.items()
+            if name not in found
+            for other, theirs in by_last[mine[-1]]
+            if other not in taken
+            and (mine == theirs if is_whole else mine[-len(theirs) :] == theirs[-len(mine) :])
+        ]
+        of_name, of_other = Counter(name for name, _ in links), Counter(other for _, other in links)
+        found |= {name: other for name, other in links if of_name[name] == of_other[other] == 1}
+        taken = set(found.values())
+    return found
+
+
+def sequence_names(slot: Slot) -> list[Parts]:
+    """The paths that its sequence may go by: its name, its folder or video, and a video's folder."""
+    names = [slot.folder] if slot.folder else []
+    if slot.origin:
+        origin = slot.origin.resolve()
+        names += map(str, [origin] if origin.is_dir() else [origin.with_suffix(""), origin.parent])
+    # The mark makes the last part a folder, which is dropped if it is named like `images`.
+    return [loose_parts(f"{name}/*")[:-1] for name in names]
+
+
+def _shared_ending(first: Parts, second: Parts) -> int:
+    pairs = zip(first[::-1], second[::-1], strict=False)
+    return len(list(itertools.takewhile(lambda pair: pair[0] == pair[1], pairs)))
+
+
+def _owners(files: Sequence[LabelFile], firsts: Sequence[Slot]) -> dict[Path, Slot]:
+    """The first frame of each file's sequence: the one whose path ends most like its own."""
+    if len(files) == len(firsts) == 1:
+        return {files[0].path: firsts[0]}
+    names = {slot: sequence_names(slot) for slot in firsts}
+    likeness = {}
+    for file in files:
+        stem = re.sub(r"[_-](gt|labels?)$", "", str(file.path.resolve().with_suffix("")))
+        own = loose_parts(f"{stem}/*")[:-1], loose_parts(f"{file.path.resolve().parent}/*")[:-1]
+        for slot in firsts:
+            # The file's own name counts before that of its folder.
+            likeness[file.path, slot] = tuple(
+                max((_shared_ending(mine, name) for name in names[slot]), default=0) for mine in own
+            )
+    owners: dict[Path, Slot] = {}
+    for level in sorted(set(likeness.values()) - {(0, 0)}, reverse=True):
+        free = [
+            (path, slot)
+            for (path, slot), value in likeness.items()
+            if value == level and path not in owners and slot not in owners.values()
+        ]
+        rivals = Counter(itertools.chain.from_iterable(free))
+        owners |= {path: slot for path, slot in free if rivals[path] == rivals[slot] == 1}
+        # Where two tie, a poorer likeness must not settle it.
+        likeness = {pair: value for pair, value in likeness.items() if not any(rivals[one] for one in pair)}
+    return owners
+
+
+def _pair_by_number(files: Sequence[LabelFile], slots: Iterable[Slot], pairing: Pairing) -> None:
+    sequences = defaultdict(list)
+    for slot in slots:
+        sequences[slot.sequence].append(slot)
+    owners = _owners(files, [own[0] for own in sequences.values()])
+    for file in files:
+        first, left = owners.get(file.path), dict(file.numbered or {})
+        for slot in sequences[first.sequence] if first else ():
+            pairing.found[slot.name] = left.pop(slot.number, Annotation(file.path, ()))
+        pairing.strays += [Stray(f"{file.path}:{n}", one, n, first) for n, one in sorted(left.items())]
+
+
+def pair_up(labels: LabelSet, slots: Sequence[Slot]) -> Pairing:
+    by_name = {slot.name: slot for slot in slots}
+    pairs = partners(by_name, labels.named)
+    pairing = Pairing({name: labels.named[other] for name, other in pairs.items()})
+    neighbours = {other.rpartition("/")[0]: by_name[name] for name, other in pairs.items()}
+    used = set(pairs.values())
+    pairing.strays = [
+        Stray(name, annotation, beside=neighbours.get(name.rpartition("/")[0]))
+        for name, annotation in labels.named.items()
+        if name not in used
+    ]
+    _pair_by_number(labels.sequences, (slot for slot in slots if slot.name not in pairs), pairing)
+    for slot in slots if pairs else ():
+        if slot.name in pairing.found:
+            continue
+        if labels.kind == MASKS and EMPTY_FOLDER in slot.folder.split("/"):
+            pairing.found[slot.name] = Annotation()
+            pairing.assumed.add(slot.name)
+        elif labels.omits_empty and not labels.sequences:
+            pairing.found[slot.name] = Annotation(labels.source, ())
+            pairing.assumed.add(slot.name)
+    return pairing
+
+
+def pairing_notes(labels: LabelSet, pairing: Pairing, slots: Sequence[Slot]) -> list[str]:
+    """What was assumed or left out for these frames, apart from the strays."""
+    notes = []
+    if assumed := [slot.name for slot in slots if slot.name in pairing.assumed]:
+        notes.append(
+            f"Taken to have no target, for lack of a label file: {counted(len(assumed), 'frame')} "
+            f"({some_of(assumed, 3)})."
+        )
+    if labels.kind != MASKS and (bare := [slot.name for slot in slots if slot.name not in pairing.found]):
+        notes.append(
+            f"Left out, as no label file covers them: {counted(len(bare), 'frame')} ({some_of(bare, 3)})."
+        )
+    if labels.skipped:
+        notes.append(f"Left out, as their file marks them to be ignored: {counted(labels.skipped, 'label')}.")
+    return notes
