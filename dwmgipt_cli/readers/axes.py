@@ -45,9 +45,11 @@ def _with_time(shape: tuple[int, ...], axes: list[int], asked: str, usual: str) 
     oddness = {name: _oddness(shape[way.rows], shape[way.columns]) for name, way in readings.items()}
     if oddness[other] > oddness[usual] or shape[a] == shape[b] == shape[c]:
         return readings[usual]
-    taken, left = (other, usual) if oddness[usual] > 2 * oddness[other] else (usual, other)
+    narrowest = {name: min(shape[way.rows], shape[way.columns]) for name, way in readings.items()}
+    is_unusual = oddness[usual] > 2 * oddness[other] and narrowest[other] > narrowest[usual]
+    taken, left = (other, usual) if is_unusual else (usual, other)
     # A handful of rows or columns is no frame, so there is nothing to ask.
-    if min(shape[readings[left].rows], shape[readings[left].columns]) < 16 and taken == usual:
+    if narrowest[left] < 16 and taken == usual:
         return readings[taken]
     told = {
         name: f"{shape[way.time or a]} frames of {shape[way.columns]} x {shape[way.rows]}"

@@ -1,10 +1,12 @@
 """FITS images and cubes, plain or compressed. The first row in the file is the top one."""
 
+import gzip
 import itertools
 import math
 import warnings
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, cast
 
 import numpy as np
 
@@ -13,47 +15,57 @@ from dwmgipt_cli.extras import require
 from dwmgipt_cli.pipeline.input_settings import InputSettings
 from dwmgipt_cli.readers.axes import readers_of
 from dwmgipt_cli.readers.protocol import Format, Frames
-from dwmgipt_cli.readers.series import in_turn, lost
-from dwmgipt_cli.readers.stored import Box, Stored, chosen, row_major_depths
+from dwmgipt_cli.readers.series import in_turn, lost, size_of
+from dwmgipt_cli.readers.stored import Stored, chosen, in_file
 
 _GZIPPED = (".fits.gz", ".fit.gz", ".fts.gz")
 
 
-def _stored(unit: Any, room: float) -> Stored:
-    """`room` is the number of bytes that the file has for the values."""
+def _physical(stored: Array, header: Any, settings: InputSettings) -> Array:
+    """BZERO + BSCALE · stored, masked where BLANK. Half the range as BZERO is how FITS spells unsigned."""
+    scale, zero, bits = header.get("BSCALE", 1), header.get("BZERO", 0), header["BITPIX"]
+    if (scale, zero) == (1, 0):
+        values = stored
+    elif bits > 8 and (scale, zero) == (1, 2 ** (bits - 1)):
+        values = stored.astype(f"u{bits // 8}") ^ np.array(zero, f"u{bits // 8}")
+    else:
+        values = zero + scale * stored.astype(float)
+    if bits > 0 and settings.no_data and "BLANK" in header:
+        return np.ma.masked_array(values, stored == header["BLANK"])
+    return values
+
+
+def _stored(unit: Any, file: IO[bytes], size: int, settings: InputSettings) -> Stored:
+    """Plain values are read here, as Astropy is very slow on a cube that has time last."""
     header, shape = unit.header, tuple(unit.shape)
     bits = header["BITPIX"]
-    # Astropy makes BLANK values NaN, unless the integers are unsigned.
-    no_data = header["BLANK"] + header.get("BZERO", 0) if bits > 0 and "BLANK" in header else None
-
-    def take(box: Box) -> Array:
-        with warnings.catch_warnings(action="ignore"):
-            return np.asarray(unit.section[box])
-
-    dtype = np.dtype(f"{'f' if bits < 0 else 'i'}{abs(bits) // 8}")
-    present = int(min(math.prod(shape), room / dtype.itemsize))
-    is_scaled = header.get("BSCALE", 1) != 1
-    return Stored(shape, dtype, take, row_major_depths(shape), present, None if is_scaled else no_data)
+    dtype = np.dtype(f">{'f' if bits < 0 else 'u' if bits == 8 else 'i'}{abs(bits) // 8}")
+    if hasattr(unit, "tile_shape"):
+        array = Stored(shape, dtype, unit.section.__getitem__, tuple(unit.tile_shape), math.prod(shape))
+    else:
+        array = in_file(file, unit.fileinfo()["datLoc"], size, shape, dtype)
+    return replace(array, take=lambda box: _physical(array.take(box), header, settings))
 
 
 def _frames(path: Path, settings: InputSettings) -> Frames:
     fits = require("astropy.io.fits", "science", "reading FITS")
-    size = math.inf if path.name.lower().endswith(_GZIPPED) else path.stat().st_size
-    with path.open("rb") as file:
+    with path.open("rb") as packed:
+        is_gzipped = packed.read(2) == b"\x1f\x8b"
+        packed.seek(0)
+        file = cast(IO[bytes], gzip.open(packed)) if is_gzipped else packed  # noqa: SIM115, it owns no handle
+        size = size_of(file)
+        file.seek(0)
         # Astropy warns of headers that bend the standard, and of a file cut short, which is reported below.
         with warnings.catch_warnings(action="ignore"):
-            units = list(fits.open(file, memmap=False))
+            units = list(fits.open(file, memmap=False, do_not_scale_image_data=True))
             names = [unit.name for unit in units]
             variables = {}
             for number, unit in enumerate(units):
                 if unit.is_image and unit.shape:
                     name = unit.name if unit.name and names.count(unit.name) == 1 else f"{unit.name}{number}"
-                    is_packed = isinstance(unit, fits.CompImageHDU)
-                    variables[name] = _stored(
-                        unit, math.inf if is_packed else size - unit.fileinfo()["datLoc"]
-                    )
+                    variables[name] = _stored(unit, file, size, settings)
             last = units[-1].fileinfo()
-        file.seek(last["datLoc"] + last["datSpan"] if size < math.inf else 0)
+        file.seek(last["datLoc"] + last["datSpan"])
         faults = [lost("an extension's header is incomplete")] if file.read(8) == b"XTENSION" else []
         if faults and not variables:
             raise ValueError("an extension's header is incomplete")

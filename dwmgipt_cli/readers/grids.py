@@ -4,6 +4,7 @@ import csv
 import functools
 import itertools
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -19,7 +20,7 @@ from dwmgipt_cli.readers.pictures import picture_of, with_warning
 from dwmgipt_cli.readers.protocol import HEAD_BYTES, Format, Frames, NoFrames, Reader, check_size
 from dwmgipt_cli.readers.radiometry import ZERO_CELSIUS
 from dwmgipt_cli.readers.series import in_turn
-from dwmgipt_cli.text import _encoding as encoding_of
+from dwmgipt_cli.text import encoding_of
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".asc")
 # Tables of boxes and tracks have fewer columns than this.
@@ -27,10 +28,12 @@ _SHORTEST_SIDE = 16
 _LONGEST_TITLE = 200
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
 _NO_VALUE = {"", "na", "n/a", "#n/a", "null", "-"}
+_SPACED_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}(\.\d{3})?|0|")
 _UNIT = re.compile(r"\s?[°\ufffd]+C")
 # For each unit that a title may name: the value at 0 °C, and the degrees Celsius in one of its own.
 _UNITS = {
-    r"[°º\ufffd]\s?C\b|celsius|\bdeg\.? ?C\b": (0.0, 1.0),
+    r"[°º\ufffd]\s?C\b|℃|celsius|\bdeg\.? ?C\b": (0.0, 1.0),
     r"[°º\ufffd]\s?F\b|fahrenheit|\bdeg\.? ?F\b": (32.0, 5 / 9),
     r"kelvin|[\[(]K[\])]": (ZERO_CELSIUS, 1.0),
 }
@@ -47,11 +50,15 @@ class _Block:
 
 def _cells(line: str) -> list[str]:
     """With decimal points, whichever way the line was written."""
-    line = _UNIT.sub("", line.replace("−", "-")).strip("\r\n\x1a\ufeff")
+    # Normalising turns full-width digits, no-break spaces and ℃ into the plain signs.
+    line = unicodedata.normalize("NFKC", line).replace("−", "-")
+    line = _UNIT.sub("", line).strip("\r\n\x1a\ufeff")
     delimiter = max(";\t|", key=line.count)
     if line.count(delimiter) < 2:
         has_spaces_alone = ", " not in line and len(line.split()) > line.count(",") / 2
         delimiter = " " if has_spaces_alone else ","
+    if delimiter != " " and " " in line:
+        line = _SPACED_THOUSANDS.sub("", line)
     if '"' in line:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         return [cell.replace(",", ".").strip() for cell in cells]
@@ -106,7 +113,7 @@ def _joined(runs: Iterable[_Block]) -> Iterator[_Block]:
 
 
 def _is_count(values: Array) -> bool:
-    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
+    return bool(len(values) and values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
 def _row(number: int, cells: list[str]) -> Array:
@@ -114,30 +121,55 @@ def _row(number: int, cells: list[str]) -> Array:
         return np.array(cells, float)
     except ValueError:
         words = [cell.strip() for cell in cells]
-    if not _is_number(words[0]):  # a label
-        words[0] = ""
     if wrong := [word for word in words if not _is_number(word) and word.lower() not in _NO_VALUE]:
         raise FrameError(f"line {number} holds '{wrong[0][:20]}' where a number should be. Correct it.")
     return np.array([word if _is_number(word) else "nan" for word in words], float)
 
 
+def _check_thousands(block: _Block, values: Array) -> None:
+    """Among numbers such as 998, a hot 1,002 must not be read as the coldest."""
+    if not (np.abs(values) >= 100).any() or (np.abs(values) >= 1000).any():
+        return
+    rows = ((number, cell.strip()) for number, line in block.lines for cell in _cells(line)[1:])
+    example, has_hundreds = None, False
+    for number, cell in rows:
+        if not _GROUPED.fullmatch(cell):
+            return
+        example = example or ((number, cell) if "." in cell else None)
+        has_hundreds = has_hundreds or (cell.isdigit() and len(cell) == 3)
+    if example and has_hundreds:
+        raise FrameError(
+            "line {} holds {}, whose mark seems to part thousands. Export it without one.".format(*example)
+        )
+
+
 def _values(block: _Block, max_pixels: int) -> Array:
-    """(rows, columns), without empty margins or the numbers of the rows and columns."""
+    """(rows, columns), without blank margins or the labels and numbers of the rows and columns."""
     check_size(len(block.lines), len(_cells(block.lines[-1][1])), max_pixels)
-    rows = [_row(number, _cells(line)) for number, line in block.lines]
+    has_labels = not any(_is_number(_cells(line)[0]) for _, line in block.lines[1:])
+    rows, spans = [], []
+    for number, line in block.lines:
+        cells = _cells(line)
+        if has_labels and not _is_number(cells[0]) and cells[0].strip().lower() not in _NO_VALUE:
+            cells[0] = ""
+        rows.append(_row(number, cells))
+        # A margin that is written as NaN is part of the frame, and counts in its coordinates.
+        filled = [place for place, cell in enumerate(cells) if cell.strip()]
+        spans.append((filled[0], filled[-1] + 1) if filled else (len(cells), 0))
     # A heading that numbers the columns may lack the cell above the rows' numbers.
     if len(rows) > 1 and _is_count(rows[0][np.isfinite(rows[0])]) and not (np.diff(rows[1][1:]) == 1).all():
-        del rows[0], block.lines[0]
+        del rows[0], spans[0], block.lines[0]
     for (number, _), row in zip(block.lines, rows, strict=True):
         if len(row) != len(rows[0]):
             raise FrameError(
                 f"line {number} has {len(row)} cells where the first row has {len(rows[0])}. "
                 "The file is truncated or damaged; export it again."
             )
-    values = np.array(rows)
-    (used,) = np.nonzero(~np.isnan(values).all(axis=0))
-    values = values[:, used[0] : used[-1] + 1] if used.size else values
-    return values[:, 1:] if _is_count(values[:, 0]) and not (np.diff(values[:, 1]) == 1).all() else values
+    values = np.array(rows)[:, min(start for start, _ in spans) : max(stop for _, stop in spans)]
+    if _is_count(values[:, 0]) and not (np.diff(values[:, 1]) == 1).all():
+        values = values[:, 1:]
+    _check_thousands(block, values)
+    return values
 
 
 def _to_celsius(zero: float, scale: float, values: Array) -> Array:
