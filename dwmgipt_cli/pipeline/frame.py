@@ -10,7 +10,8 @@ from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.measure import measure
 from dwmgipt_cli.detectors.protocol import Blob, Detector, Maps
 from dwmgipt_cli.detectors.registry import detector_for
-from dwmgipt_cli.pipeline.defects import usable
+from dwmgipt_cli.pipeline.defects import mend, usable
+from dwmgipt_cli.pipeline.defects.hot_spots import with_hot_spots
 from dwmgipt_cli.pipeline.picture import Picture
 from dwmgipt_cli.pipeline.result import Result
 from dwmgipt_cli.pipeline.selection import Box, parse_roi, region_of
@@ -36,16 +37,20 @@ def detect_frame(
     detector = detector_for(settings)
     if weak_share is not None:
         detector = detector.lenient(weak_share)
-    frame, missing = usable(frame, ignore, settings.defects)
+    mended = mend(frame, ignore, settings.defects)
+    frame, missing, polarity = mended.frame, mended.missing, settings.input.polarity
     box = parse_roi(settings.input.roi)
-    seen = region_of(box, frame.shape, detector.context) if box else np.s_[:, :]
-    levels = detector.levels(frame[seen])
-    grey = levels.to_grey(frame)
-    maps = _find_by_polarity(detector, np.ascontiguousarray(grey[seen]), settings.input.polarity)
-    if box:
+    seen = _overlap(region_of(box, frame.shape, detector.context), mended.inner) if box else mended.inner
+    levels = detector.levels(mended.scene[seen])
+    grey = levels.to_grey(mended.scene)
+    maps = _find_by_polarity(detector, np.ascontiguousarray(grey[seen]), polarity)
+    if maps.target.shape != grey.shape:
         maps = _in_whole_frame(maps, grey, seen)
     if addition:
         maps = addition(maps, grey, levels.unit)
+    if spots := [spot for spot in mended.hot_spots if spot.is_wanted(polarity)]:
+        scene, grey = grey, levels.to_grey(frame)
+        maps = with_hot_spots(maps, spots, grey - scene, is_calibrated=detector.is_calibrated)
     maps = _with_wanted_blobs(maps, box, settings)
 
     assert maps.score is not None
@@ -66,6 +71,7 @@ def detect_frame(
         mask_of(blobs, frame.shape),
         [measure(blob, grey, target, with_contrast=settings.targets.local_contrast) for blob in blobs],
         score,
+        warning=mended.warning,
         blobs=blobs,
         prior=maps.prior,
         iterations=maps.iterations,
@@ -130,6 +136,15 @@ def _mirror(grey: Array) -> float:
 def _without(blob: Blob, missing: Array) -> Blob:
     kept = ~missing[blob.rows, blob.columns]
     return replace(blob, rows=blob.rows[kept], columns=blob.columns[kept])
+
+
+def _overlap(region: tuple[slice, slice], inner: tuple[slice, slice]) -> tuple[slice, slice]:
+    """The part of the region that is no padding, or all of it if there is no such part."""
+    rows, columns = (
+        slice(max(one.start, other.start), min(one.stop, other.stop))
+        for one, other in zip(region, inner, strict=True)
+    )
+    return (rows, columns) if rows.start < rows.stop and columns.start < columns.stop else region
 
 
 def _in_whole_frame(maps: Maps, grey: Array, seen: tuple[slice, slice]) -> Maps:

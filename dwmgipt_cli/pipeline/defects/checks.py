@@ -1,6 +1,4 @@
-"""Check a frame, and fill the pixels that hold no measurement."""
-
-from dataclasses import dataclass
+"""Check a frame, and fill the pixels that are marked as missing."""
 
 import numpy as np
 
@@ -12,12 +10,7 @@ from dwmgipt_cli.errors import FrameError
 LARGEST_VALUE = 1e38
 
 
-@dataclass(frozen=True)
-class DefectSettings:
-    """Nothing can be set: only pixels that are marked as missing are filled."""
-
-
-def usable(frame: Array, ignore: Array | None, settings: DefectSettings) -> tuple[Array, Array | None]:
+def checked(frame: Array, ignore: Array | None) -> tuple[Array, Array | None]:
     """The frame with its missing pixels filled, and where they are, if there are any."""
     if frame.ndim != 2 or not frame.size:
         raise FrameError(

@@ -1,0 +1,110 @@
+"""Make a frame fit to detect in, whatever the sensor did to it.
+
+Detectors scale a frame by its range and judge each spot against its rivals, so a few wild pixels can hide
+every target. Pixels that hold no scene are filled. One that may be a target is filled too, but is handed
+back as a `HotSpot`, to be reported.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.pipeline.defects.checks import checked
+from dwmgipt_cli.pipeline.defects.filling import filled_smoothly, with_spots_restored
+from dwmgipt_cli.pipeline.defects.hot_spots import HotSpot
+from dwmgipt_cli.pipeline.defects.lines import bad_lines, nearest_good
+from dwmgipt_cli.pipeline.defects.outliers import Marks, find_outliers
+from dwmgipt_cli.pipeline.defects.padding import within_padding
+from dwmgipt_cli.pipeline.defects.scale import Region, Scale, scale_of
+from dwmgipt_cli.pipeline.defects.specks import stuck_at_extremes
+from dwmgipt_cli.schema import setting
+
+# A smaller frame has too little scene to tell a defect from.
+LEAST_SIDE = 24
+REPAIRED = (
+    "stuck pixels, bad lines, telemetry, padding or glare were filled in from around them. "
+    "--set defects.repair=false leaves them."
+)
+
+
+@dataclass(frozen=True)
+class DefectSettings:
+    repair: bool = setting(
+        "Fill stuck pixels, bad lines, telemetry, padding and glare.", default=True, before=False
+    )
+
+
+@dataclass(frozen=True)
+class Mended:
+    """`frame` has the input's shape and type, and no defect. `scene` is the same without its hot spots.
+
+    `missing` is True where it shows no scene. `inner` is the part within any padding or telemetry.
+    """
+
+    frame: Array
+    scene: Array
+    missing: Array | None
+    inner: Region
+    hot_spots: list[HotSpot] = field(default_factory=list)
+    warning: str = ""
+
+
+def usable(frame: Array, ignore: Array | None, settings: DefectSettings) -> tuple[Array, Array | None]:
+    """The (rows, columns) frame as a detector gets it, and where it shows no scene, if anywhere."""
+    mended = mend(frame, ignore, settings)
+    return mended.scene, mended.missing
+
+
+def mend(frame: Array, ignore: Array | None, settings: DefectSettings) -> Mended:
+    """Check a (rows, columns) frame of any unit, and fill what would blind a detector."""
+    frame, missing = checked(frame, ignore)
+    untouched = Mended(frame, frame, missing, (slice(0, frame.shape[0]), slice(0, frame.shape[1])))
+    if not settings.repair or min(frame.shape) < LEAST_SIDE or (scale := scale_of(frame)) is None:
+        return untouched
+
+    inner = within_padding(frame, scale)
+    if min(frame[inner].shape) < LEAST_SIDE:
+        return untouched
+    marks = _marks(frame[inner], scale)
+    if marks is None and frame[inner].shape == frame.shape:
+        return untouched
+    return _mended(frame, missing, inner, marks or Marks.none(frame[inner].shape)) or untouched
+
+
+def _marks(frame: Array, scale: Scale) -> Marks | None:
+    rows, columns = bad_lines(frame, scale), bad_lines(frame.T, scale)
+    if is_lined := bool(rows.any() or columns.any()):
+        # A rough repair, so that the lines do not mislead the next steps.
+        frame = frame.take(nearest_good(rows), 0).take(nearest_good(columns), 1)
+    stuck = stuck_at_extremes(frame, scale)
+    marks = find_outliers(frame, stuck, scale)
+    if is_lined or stuck.size:
+        marks = marks or Marks.none(frame.shape)
+        marks.thin[rows] = marks.thin[:, columns] = marks.thin.flat[stuck] = True
+    return marks
+
+
+def _mended(frame: Array, missing: Array | None, region: Region, marks: Marks) -> Mended | None:
+    """`marks` are those of the frame's `region`. None if they leave nothing of it."""
+    defective = marks.thin | marks.blank
+    hidden = defective | marks.aside
+    if hidden.all():
+        return None
+    rows, columns = (np.flatnonzero(~defective.all(axis=axis)).tolist() for axis in (1, 0))
+    kept = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    top, left = (part.start for part in region)
+    inner = np.s_[top + rows[0] : top + rows[-1] + 1, left + columns[0] : left + columns[-1] + 1]
+    margins = [(part.start, side - part.stop) for part, side in zip(inner, frame.shape, strict=True)]
+
+    whole = scene = np.pad(filled_smoothly(frame[inner], hidden[kept]), margins, mode="edge")
+    if marks.hot_spots:
+        whole = scene.copy()
+        whole[inner] = with_spots_restored(scene[inner], frame[inner], marks.aside[kept], defective[kept])
+    spots = [HotSpot(spot.rows + top, spot.columns + left, spot.sign) for spot in marks.hot_spots]
+    # A thin defect is not missing, or it would cut a target that it crosses in two.
+    absent = np.pad(marks.blank[kept], margins, constant_values=True)
+    if missing is not None:
+        absent |= missing
+    warning = REPAIRED if defective.any() or defective.shape != frame.shape else ""
+    return Mended(whole, scene, absent if absent.any() else None, inner, spots, warning)
