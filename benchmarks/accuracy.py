@@ -22,9 +22,10 @@ from dwmgipt_cli.pipeline.presets import load_settings
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.runs.pool import parallel_map
 from dwmgipt_cli.scoring.matching import Counts
-from dwmgipt_cli.tuning.cuts import Scored, best_cut, score_cuts, totals
+from dwmgipt_cli.tuning.cuts import Scored, score_cuts, totals
 from dwmgipt_cli.tuning.examples import Example
 from dwmgipt_cli.tuning.fitting import MODEL_FITS, Fitter, Goal, counts_of
+from dwmgipt_cli.tuning.verdict import best_cut
 
 SETS, WEIGHTS, FOLDS = ("sirst", "irstd", "nudt"), "2.5,2.5,1.5,5", 5
 DEFAULT_GOAL = Goal(tuple(MODEL_FITS), stiffness=0.1, augment=True)

@@ -17,7 +17,7 @@ from dwmgipt_cli.errors import UsageError
 COMMANDS = {
     "detect": "Find targets in images, folders, stacks and video.",
     "presets": "List the presets, or print one in full.",
-    "evaluate": "Score results against true masks.",
+    "evaluate": "Score results against masks, boxes or points.",
     "compare": "Run several methods on a labelled dataset, side by side.",
     "sweep": "Score a range of values of one setting.",
     "tune": "Fit a preset to your own labelled frames.",

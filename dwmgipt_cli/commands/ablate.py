@@ -18,9 +18,10 @@ from dwmgipt_cli.scoring.columns import MILLION, UNDEFINED, markdown
 from dwmgipt_cli.scoring.dataset import evenly_spread
 from dwmgipt_cli.scoring.matching import Counts
 from dwmgipt_cli.tuning.ablation import ablations
-from dwmgipt_cli.tuning.cuts import best_cut, totals
+from dwmgipt_cli.tuning.cuts import totals
 from dwmgipt_cli.tuning.examples import Example
 from dwmgipt_cli.tuning.fitting import Fitter, Goal
+from dwmgipt_cli.tuning.verdict import best_cut
 
 
 def _rows(
@@ -65,7 +66,7 @@ def command(at_fa: float, sample: int | None, jobs: int | None, **options: Any) 
     whole = with_ignore_mask_found(chosen_settings(options["preset"], config, options["assignments"]), config)
     if whole.method != "dwmgipt":
         raise UsageError(f"'method' is {whole.method}, which has none of these parts. Leave it as dwmgipt.")
-    frames = fitting.list_frames(options["datasets"], options["empty"], options["weights"])
+    frames = fitting.list_frames(whole, **options)
     examples = fitting.read_examples(evenly_spread(frames, sample), whole)
     folds = fitting.choose_folds(examples, options["folds"])
     goal = Goal(("outline", "confidence"), options["stiffness"], options["augment"])

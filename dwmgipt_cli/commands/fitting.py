@@ -4,27 +4,32 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import click
 import numpy as np
 
-from dwmgipt_cli.commands.experiment import Finite, together
+from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.commands.experiment import Finite, label_options, together
 from dwmgipt_cli.commands.options import quiet_option, settings_options
 from dwmgipt_cli.errors import FrameError, UsageError
-from dwmgipt_cli.pipeline.frame import bright_views
+from dwmgipt_cli.pipeline.frame import bright_views, left_out
+from dwmgipt_cli.pipeline.picture import Picture
+from dwmgipt_cli.pipeline.selection import parse_roi
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.readers.ignore_mask import find_ignore_mask, read_ignore_mask
 from dwmgipt_cli.runs.progress import say
 from dwmgipt_cli.scoring.columns import MILLION, UNDEFINED
-from dwmgipt_cli.scoring.dataset import Pair, list_pairs
+from dwmgipt_cli.scoring.dataset import Pair, open_dataset
+from dwmgipt_cli.scoring.footage import pictures
+from dwmgipt_cli.scoring.labels import Labels
 from dwmgipt_cli.scoring.matching import Counts
 from dwmgipt_cli.tuning.examples import Example, folds_by_scene, scenes_of
 
 T = TypeVar("T")
 
 ENOUGH_TARGETS = 100
-SCORE_TITLES = ("IoU %", "Pd %", "Fa ×10⁻⁶", "False/frame")
+SCORE_TITLES = ("IoU %", "Pd %", "Fa ×10⁻⁶", "False/frame", "F1 %")
 
 fitting_options = together(
     click.argument(
@@ -34,9 +39,10 @@ fitting_options = together(
         "--empty",
         multiple=True,
         type=click.Path(path_type=Path),
-        metavar="DATASET",
-        help="A dataset with images/ alone, in which no frame has a target.",
+        metavar="FRAMES",
+        help="A folder or video in which no frame has a target. May be given again.",
     ),
+    label_options,
     click.option(
         "--weights", metavar="W1,W2,...", help="The say of a frame of each dataset, --empty ones last."
     ),
@@ -84,28 +90,50 @@ def _weights(text: str | None, count: int) -> list[float]:
     return weights
 
 
-def list_frames(datasets: Sequence[Path], empty: Sequence[Path], weights: str | None) -> list[Listed]:
-    for folder in datasets:
-        if (folder / "images").is_dir() and not (folder / "masks").is_dir():
-            raise UsageError(
-                f"{folder}: this has no masks/. Add them, or pass it with --empty if no frame has a target."
-            )
-    for folder in empty:
-        if (folder / "masks").is_dir():
-            raise UsageError(
-                f"{folder}: this has masks/, which --empty would disregard. Pass it as a DATASET."
-            )
+def list_frames(
+    settings: Settings,
+    *,
+    datasets: Sequence[Path],
+    empty: Sequence[Path],
+    weights: str | None,
+    truth: Path | None,
+    split: Path | None,
+    **_others: Any,
+) -> list[Listed]:
+    """The frames that `fitting_options` name. --truth and --split leave the --empty ones alone."""
+    if truth and len(datasets) > 1:
+        raise UsageError("--truth holds the labels of one DATASET. Put each one's labels in its own folder.")
     folders = [*datasets, *empty]
+    says = _weights(weights, len(folders))
     names = [folder.resolve().name for folder in folders]
     if len(set(names)) < len(names):
         names = [str(folder) for folder in folders]
-    return [
-        Listed(name, weight, pair)
-        for index, (folder, name, weight) in enumerate(
-            zip(folders, names, _weights(weights, len(folders)), strict=True)
-        )
-        for pair in list_pairs(folder, no_targets=index >= len(datasets))
+    opened = [
+        *(
+            open_dataset(one, settings.input, truth=truth, split=split, empty_flag="--empty")
+            for one in datasets
+        ),
+        *(open_dataset(one, settings.input, no_targets=True, empty_flag="--empty") for one in empty),
     ]
+    frames = []
+    for name, weight, dataset in zip(names, says, opened, strict=True):
+        for note in dataset.notes:
+            say(f"{name}: {note}")
+        frames += [Listed(name, weight, pair) for pair in dataset.pairs]
+    return frames
+
+
+def _example(listed: Listed, picture: Picture, settings: Settings, ignore: Array | None) -> Example:
+    frame, ignore = picture.pixels, left_out(picture, ignore)
+    labels = listed.pair.labels(frame.shape).within(parse_roi(settings.input.roi))
+    try:
+        bright_views(frame, settings, ignore)
+    except FrameError as error:
+        raise FrameError(f"{listed.pair.position}: {error}") from None
+    if labels.mask is not None:
+        return Example(listed.dataset, frame, labels.mask, listed.weight, ignore)
+    within_reach = Labels(labels.centres, 2 * labels.reach).painted(frame.shape)
+    return Example(listed.dataset, frame, within_reach, listed.weight, ignore, boxes=labels)
 
 
 def read_examples(frames: Sequence[Listed], settings: Settings) -> list[Example]:
@@ -113,14 +141,14 @@ def read_examples(frames: Sequence[Listed], settings: Settings) -> list[Example]
     mask_file = find_ignore_mask(settings, None)
     ignore = read_ignore_mask(mask_file, settings.input.max_pixels) if mask_file else None
     examples = []
-    for listed in frames:
+    read = pictures((listed.pair.position for listed in frames), settings.input)
+    for listed, picture in zip(frames, read, strict=True):
+        if isinstance(picture, str):
+            raise UsageError(picture)
         try:
-            frame, truth = listed.pair.read(settings.input.max_pixels)
-            bright_views(frame, settings, ignore)
+            examples.append(_example(listed, picture, settings, ignore))
         except FrameError as error:
-            named = str(listed.pair.image.parent.parent) in str(error)
-            raise UsageError(str(error) if named else f"{listed.pair.image}: {error}") from None
-        examples.append(Example(listed.dataset, frame, truth, listed.weight, ignore))
+            raise UsageError(str(error)) from None
     return examples
 
 
@@ -153,5 +181,8 @@ def by_dataset(examples: Sequence[Example], pairs: Iterable[tuple[Example, T]]) 
 
 def score_cells(counts: Counts) -> list[str]:
     """The cells under `SCORE_TITLES`."""
-    found = [f"{100 * share:.1f}" if counts.targets else UNDEFINED for share in (counts.iou, counts.pd)]
-    return [*found, f"{counts.fa * MILLION:.1f}", f"{counts.false_objects / counts.frames:.2f}"]
+    iou, pd, f1 = (
+        f"{100 * share:.1f}" if counts.targets else UNDEFINED for share in (counts.iou, counts.pd, counts.f1)
+    )
+    false = f"{counts.fa * MILLION:.1f}", f"{counts.false_objects / counts.frames:.2f}"
+    return [iou if counts.has_iou else UNDEFINED, pd, *false, f1]

@@ -1,5 +1,6 @@
 """dwmgipt tune"""
 
+import textwrap
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 import click
 
 from dwmgipt_cli.commands import fitting
-from dwmgipt_cli.commands.experiment import Finite, print_result
+from dwmgipt_cli.commands.experiment import Finite, print_result, warn_of_idle
 from dwmgipt_cli.commands.options import chosen_settings
 from dwmgipt_cli.detectors.registry import detector_for
 from dwmgipt_cli.errors import UsageError
@@ -16,14 +17,15 @@ from dwmgipt_cli.experiments.variants import with_ignore_mask_found
 from dwmgipt_cli.extras import require
 from dwmgipt_cli.pipeline.presets import to_yaml
 from dwmgipt_cli.pipeline.settings import Settings
+from dwmgipt_cli.runs.messages import counted
 from dwmgipt_cli.runs.progress import progress, say
 from dwmgipt_cli.scoring.columns import MILLION, markdown
 from dwmgipt_cli.scoring.dataset import evenly_spread
 from dwmgipt_cli.scoring.matching import Counts
-from dwmgipt_cli.tuning.cuts import best_cut
 from dwmgipt_cli.tuning.examples import Example
 from dwmgipt_cli.tuning.fitting import PARTS, Fitter, Goal, HeldOut, counts_of
 from dwmgipt_cli.tuning.reliability import Bin, reliability
+from dwmgipt_cli.tuning.verdict import Verdict, changes, judge
 from dwmgipt_cli.writers.atomic import write_atomic
 
 # A fit costs about this many detections of each frame, with the salience prior.
@@ -33,7 +35,7 @@ MOST_PIXELS = 1e9
 
 
 def _parts(text: str) -> list[str]:
-    parts = [part.strip() for part in text.split(",")]
+    parts = list(dict.fromkeys(part.strip() for part in text.split(",")))
     if not set(parts) <= set(PARTS):
         raise UsageError(f"--fit {text}: choose among {', '.join(PARTS)}, with commas between.")
     return parts
@@ -74,16 +76,71 @@ def _tables(
     return "\n\n".join(tables)
 
 
-def _warn(before: Counts, after: Counts, max_fa: float | None) -> None:
-    fitting.warn_if_few(after)
-    if best_cut([before, after], max_fa) == 0:
-        say("Warning: the fitted preset is no better on the held-out frames. Keep the starting one.")
-    if max_fa is not None and after.fa > max_fa:
-        say(f"Warning: on the held-out frames Fa is {after.fa * MILLION:.1f} per million, above --max-fa.")
+def _fittable(parts: Sequence[str], start: Settings, frames: Sequence[fitting.Listed]) -> list[str]:
+    """The parts that this detector has and these labels can fit. Flags that are left idle say so."""
+    has_masks = any(one.pair.annotation.is_mask and one.pair.annotation.file for one in frames)
+    if not detector_for(start).is_calibrated:
+        kept, why = [part for part in parts if part == "threshold"], "this method has only a threshold to fit"
+    else:
+        kept, why = (
+            [part for part in parts if has_masks or part != "outline"],
+            "only masks can fit an outline",
+        )
+    if not kept:
+        raise UsageError(f"--fit {','.join(parts)}: {why}. Leave --fit out.")
+    if len(kept) < len(parts) < len(PARTS):
+        say(f"warning: --fit {','.join(part for part in parts if part not in kept)} has no effect, as {why}.")
+    if kept == ["threshold"]:
+        warn_of_idle(["stiffness", "augment", "weights"], "only the threshold is fitted")
+    return kept
+
+
+def _write(
+    out: Path, start: Settings, fitted: Settings, verdict: Verdict, examples: Sequence[Example]
+) -> None:
+    """The file never holds a worse preset than the start, so that a script may use it unread."""
+    names = ", ".join(dict.fromkeys(repr(example.dataset) for example in examples))
+    text = f"# `dwmgipt tune` on {len(examples)} frames of {names}: the fit {verdict.reason}.\n"
+    if verdict.use_fit:
+        text += to_yaml(fitted, only_changes=True)
+    else:
+        text += f"# These are the starting settings.\n{to_yaml(start, only_changes=True)}"
+        text += f"\n# The fit, not in use:\n{textwrap.indent(to_yaml(fitted, only_changes=True), '# ')}"
+    try:
+        write_atomic(out, text.encode())
+    except OSError as error:
+        raise UsageError(f"{out}: cannot be written ({error.strerror}). Check -o.") from None
+
+
+def _verdict_text(
+    verdict: Verdict, before: Sequence[Counts], after: Sequence[Counts], max_fa: float | None, out: Path
+) -> str:
+    grounds = (
+        f"On {counted(len(after), 'held-out frame')} the fit {verdict.reason}: {changes(before, after)}."
+    )
+    if max_fa is not None and sum(after if verdict.use_fit else before, Counts()).fa > max_fa:
+        grounds += " Fa stays above --max-fa."
+    if verdict.use_fit:
+        return f"Verdict: use the fit, with `dwmgipt detect --config {out}`. {grounds}"
+    return f"Verdict: keep the starting preset, which {out} now holds. {grounds}"
+
+
+def _held_out(fitter: Fitter, folds: Sequence[int], deadline: float, quiet: bool) -> list[HeldOut]:
+    """The frames of as many folds as there is time for, and of one at least."""
+    held: list[HeldOut] = []
+    lap = time.monotonic()
+    for fold in progress(fitter.cross_validate(folds), len(set(folds)), unit="fold", quiet=quiet):
+        held += fold
+        took, lap = time.monotonic() - lap, time.monotonic()
+        if lap + took > deadline:
+            break
+    return held
 
 
 def _check_outputs(out: Path, plot: Path | None, overwrite: bool) -> None:
     for path in (out, plot):
+        if path and any(folder.is_file() for folder in path.parents):
+            raise UsageError(f"{path}: cannot be written, as a part of its path is a file. Choose another.")
         if path and path.exists() and not overwrite:
             raise UsageError(f"{path} exists. Choose another name, or pass --overwrite.")
     if plot:
@@ -104,7 +161,7 @@ def _check_outputs(out: Path, plot: Path | None, overwrite: bool) -> None:
     "--max-fa",
     type=Finite(0, MILLION),
     metavar="FA",
-    help="Aim at the best Pd with at most FA false pixels per million. [default: aim at the best IoU]",
+    help="Aim at the best Pd with at most FA false pixels per million. [default: the best F1 and IoU]",
 )
 @click.option(
     "--budget",
@@ -125,8 +182,8 @@ def command(
 ) -> None:
     """Fit a preset to labelled frames, and score it before and after on frames held out from the fit.
 
-    A DATASET is a folder with images/ and masks/. With the paper's prior or a baseline, only the
-    threshold is fitted.
+    A DATASET is frames or video with masks, boxes or points. With the paper's prior or a baseline, only
+    the threshold is fitted. Unless the fit is clearly better, the file keeps the starting settings.
 
     \b
     Examples:
@@ -137,37 +194,29 @@ def command(
     config, quiet = options["config"], options["quiet"]
     start = with_ignore_mask_found(chosen_settings(options["preset"], config, options["assignments"]), config)
     limit = None if max_fa is None else max_fa / MILLION
-    goal = Goal(_parts(fit), options["stiffness"], options["augment"], limit)
-    if not detector_for(start).is_calibrated and "threshold" not in goal.parts:
-        raise UsageError(f"--fit {fit}: this method has only a threshold to fit. Leave --fit out.")
+    parts = _parts(fit)
+    if plot and not detector_for(start).is_calibrated:
+        warn_of_idle(["plot"], "this method gives no calibrated confidence")
+        plot = None
     _check_outputs(out, plot, options["overwrite"])
-    frames = fitting.list_frames(options["datasets"], options["empty"], options["weights"])
+    frames = fitting.list_frames(start, **options)
+    goal = Goal(_fittable(parts, start, frames), options["stiffness"], options["augment"], limit)
     examples = _affordable(frames, start, budget, options["folds"])
     folds = fitting.choose_folds(examples, options["folds"])
 
     fitter = Fitter(start, examples, goal)
     fitted = fitter.fit(examples)
-    names = ", ".join(dict.fromkeys(repr(example.dataset) for example in examples))
-    text = f"# Fitted by `dwmgipt tune` on {len(examples)} frames of {names}.\n\n"
-    try:
-        write_atomic(out, (text + to_yaml(fitted, only_changes=True)).encode())
-    except OSError as error:
-        raise UsageError(f"{out}: cannot be written ({error.strerror}). Check -o.") from None
+    held = _held_out(fitter, folds, deadline, quiet)
+    before, after = [fitter.counts_at_start(one.example) for one in held], [one.counts for one in held]
+    verdict = judge(before, after, limit)
+    _write(out, start, fitted, verdict, examples)
 
-    held: list[HeldOut] = []
-    before: list[Counts] = []
-    lap = time.monotonic()
-    for fold in progress(fitter.cross_validate(folds), len(set(folds)), unit="fold", quiet=quiet):
-        held += fold
-        before += [counts_of(one.example, start) for one in fold]
-        took, lap = time.monotonic() - lap, time.monotonic()
-        if lap + took > deadline:
-            break
-    bins = reliability([verdict for one in held for verdict in one.scored.verdicts])
+    bins = reliability([outcome for one in held for outcome in one.scored.verdicts])
     if not quiet:
         print_result(_tables(examples, held, before, bins))
-        say(f"Wrote {out}; use it with `dwmgipt detect --config`.")
-    _warn(sum(before, Counts()), sum((one.counts for one in held), Counts()), limit)
+    fitting.warn_if_few(sum(after, Counts()))
+    if not (quiet and verdict.use_fit):
+        say(_verdict_text(verdict, before, after, limit, out))
     if plot:
         from dwmgipt_cli.experiments.plots import save_reliability
 

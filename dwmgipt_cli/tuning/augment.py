@@ -24,7 +24,12 @@ def _erased(example: Example) -> Example:
     hole = cv2.dilate(example.truth.astype(np.uint8), np.ones((9, 9), np.uint8))
     frame = cv2.inpaint(grey, hole, 3, cv2.INPAINT_TELEA)
     return replace(
-        example, frame=frame, truth=np.zeros_like(example.truth), weight=ERASED_WEIGHT, made_up=True
+        example,
+        frame=frame,
+        truth=np.zeros_like(example.truth),
+        boxes=None,
+        weight=ERASED_WEIGHT,
+        made_up=True,
     )
 
 

@@ -1,7 +1,7 @@
-"""Score a detector at many thresholds from one run on each frame, and choose among them."""
+"""Score a detector at many thresholds from one run on each frame."""
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from dwmgipt_cli.detectors.registry import detector_for
 from dwmgipt_cli.detectors.threshold import ThresholdSettings, adaptive_threshold
 from dwmgipt_cli.pipeline.frame import detect_frame
 from dwmgipt_cli.pipeline.settings import Settings
-from dwmgipt_cli.scoring.matching import Counts, components, count_frame, hitting
+from dwmgipt_cli.scoring.matching import Counts, count_frame, spots_of
 from dwmgipt_cli.tuning.examples import Example
 
 CONFIDENCES = (0.02, *(round(0.05 * step, 2) for step in range(1, 20)), 0.98, 0.99)
@@ -42,14 +42,15 @@ def cuts(settings: Settings) -> list[dict[str, float]]:
 
 
 def _score_confidences(example: Example, lenient: Settings) -> Scored:
-    blobs = detect_frame(example.frame, lenient, ignore=example.ignore).blobs
+    result = detect_frame(example.frame, lenient, ignore=example.ignore)
+    blobs, spots = result.blobs, spots_of(result.detections)
     mask = np.zeros_like(example.truth)
-    with_best = [count_frame(mask, example.truth)]
-    for blob in blobs:
+    with_best = [count_frame(mask, example.labels)]
+    for count, blob in enumerate(blobs, 1):
         mask[blob.rows, blob.columns] = True
-        with_best.append(count_frame(mask, example.truth))
+        with_best.append(count_frame(mask, example.labels, spots[:count]))
     centroids = np.array([(blob.columns.mean(), blob.rows.mean()) for blob in blobs]).reshape(-1, 2)
-    hits = hitting(centroids, components(example.truth)[0])
+    hits = example.labels.hit_by(centroids)
     return Scored(
         [with_best[sum(blob.confidence >= least for blob in blobs)] for least in CONFIDENCES],
         [(blob.confidence, index in hits) for index, blob in enumerate(blobs)],
@@ -61,7 +62,9 @@ def _score_thresholds(example: Example, settings: Settings) -> Scored:
     score = score / byte_levels(example.frame[np.isfinite(example.frame)]).unit
     own = operator.attrgetter(str(detector_for(settings).threshold_section))(settings)
     rules = (ThresholdSettings(k, own.min_level, fraction) for k in DEVIATIONS for fraction in PEAK_FRACTIONS)
-    return Scored([count_frame(score > adaptive_threshold(score, rule), example.truth) for rule in rules], [])
+    return Scored(
+        [count_frame(score > adaptive_threshold(score, rule), example.labels) for rule in rules], []
+    )
 
 
 def score_cuts(examples: Sequence[Example], settings: Settings) -> list[Scored]:
@@ -74,12 +77,3 @@ def score_cuts(examples: Sequence[Example], settings: Settings) -> list[Scored]:
 def totals(scored: Sequence[Scored]) -> list[Counts]:
     """The counts at each cut, summed over frames."""
     return [sum(column, Counts()) for column in zip(*(frame.at_cuts for frame in scored), strict=True)]
-
-
-def best_cut(at_cuts: Sequence[Counts], max_fa: float | None) -> int:
-    """The cut of best IoU; or, given a limit, of best Pd within it, and failing that of least Fa."""
-    ranks: Mapping[int, tuple[float, ...]] = {
-        index: (counts.iou,) if max_fa is None else (-max(counts.fa, max_fa), counts.pd, counts.iou)
-        for index, counts in enumerate(at_cuts)
-    }
-    return max(ranks, key=lambda index: ranks[index])

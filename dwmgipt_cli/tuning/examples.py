@@ -1,5 +1,6 @@
 """Labelled frames in memory, and their split into folds that keep look-alike scenes together."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 
 from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.scoring.labels import Labels
 
 THUMBNAIL = 16
 # Frames whose thumbnails correlate by more than this, on average, count as one scene.
@@ -16,7 +18,10 @@ SAME_SCENE = 0.8
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """A frame and its true mask. `weight` is its say in a fit; `ignore` marks pixels to leave out."""
+    """A frame and its true mask. `weight` is its say in a fit; `ignore` marks pixels to leave out.
+
+    With `boxes` or points, `truth` only marks where a detection would hit one, and is no outline.
+    """
 
     dataset: str
     frame: Array
@@ -24,6 +29,11 @@ class Example:
     weight: float = 1.0
     ignore: Array | None = None
     made_up: bool = False
+    boxes: Labels | None = None
+
+    @functools.cached_property
+    def labels(self) -> Labels:
+        return Labels.of(self.truth) if self.boxes is None else self.boxes
 
 
 def _thumbnail(frame: Array) -> Array:

@@ -1,5 +1,6 @@
 """One fit, and its cross-validation."""
 
+import functools
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -7,11 +8,12 @@ from dwmgipt_cli import schema
 from dwmgipt_cli.detectors.registry import detector_for
 from dwmgipt_cli.pipeline.frame import detect_frame
 from dwmgipt_cli.pipeline.settings import Settings
-from dwmgipt_cli.scoring.matching import Counts, count_frame
+from dwmgipt_cli.scoring.matching import Counts, count_frame, spots_of
 from dwmgipt_cli.tuning.augment import altered_copies, plain_examples
-from dwmgipt_cli.tuning.cuts import Scored, best_cut, cuts, score_cuts, totals
+from dwmgipt_cli.tuning.cuts import Scored, cuts, score_cuts, totals
 from dwmgipt_cli.tuning.examples import Example
 from dwmgipt_cli.tuning.models import View, fit_confidence, fit_outline, fit_spots, views_of
+from dwmgipt_cli.tuning.verdict import best_cut
 
 MODEL_FITS = {"spots": fit_spots, "outline": fit_outline, "confidence": fit_confidence}
 PARTS = (*MODEL_FITS, "threshold")
@@ -19,7 +21,7 @@ PARTS = (*MODEL_FITS, "threshold")
 
 @dataclass(frozen=True)
 class Goal:
-    """What to fit. The threshold aims at the best Pd within `max_fa` per pixel, or else at the best IoU."""
+    """What to fit. The threshold aims at the best Pd within `max_fa` per pixel, or else at F1 and IoU."""
 
     parts: Collection[str]
     stiffness: float
@@ -37,7 +39,8 @@ class HeldOut:
 
 
 def counts_of(example: Example, settings: Settings) -> Counts:
-    return count_frame(detect_frame(example.frame, settings, ignore=example.ignore).mask, example.truth)
+    result = detect_frame(example.frame, settings, ignore=example.ignore)
+    return count_frame(result.mask, example.labels, spots_of(result.detections))
 
 
 class Fitter:
@@ -45,6 +48,7 @@ class Fitter:
 
     def __init__(self, start: Settings, examples: Sequence[Example], goal: Goal) -> None:
         self.start, self.examples, self.goal = start, examples, goal
+        self.counts_at_start = functools.cache(functools.partial(counts_of, settings=start))
         self._fits = [
             fit
             for part, fit in MODEL_FITS.items()
@@ -74,7 +78,8 @@ class Fitter:
         for fit in self._fits:
             settings = fit(views, settings, self.goal.stiffness)
         if "threshold" in self.goal.parts:
-            chosen = best_cut(totals(self._score(examples, settings)), self.goal.max_fa)
+            at_start = sum(map(self.counts_at_start, examples), Counts())
+            chosen = best_cut(totals(self._score(examples, settings)), self.goal.max_fa, at_start)
             settings = schema.changed(settings, cuts(settings)[chosen])
         return settings
 

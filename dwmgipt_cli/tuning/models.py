@@ -17,7 +17,6 @@ from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.priors.logistic import log_odds
 from dwmgipt_cli.priors.salience.peaks import Peaks, find_peaks
 from dwmgipt_cli.priors.salience.spots import find_spots
-from dwmgipt_cli.scoring.matching import components, hitting
 from dwmgipt_cli.tuning.examples import Example
 from dwmgipt_cli.tuning.regression import refit
 
@@ -103,7 +102,8 @@ def _solved_targets(views: Sequence[View], settings: Settings) -> Iterator[tuple
 def fit_outline(views: Sequence[View], settings: Settings, stiffness: float) -> Settings:
     """Step the outline's numbers for as long as the targets' mean IoU rises by enough."""
     # Where a spot ends is the labeller's choice, so only real masks have a say.
-    labelled = [view for view in views if view.example.truth.any() and not view.example.made_up]
+    real = (view for view in views if view.example.boxes is None and not view.example.made_up)
+    labelled = [view for view in real if view.example.truth.any()]
     solved = list(_solved_targets(labelled[:: 1 + len(labelled) // MOST_OUTLINES], settings))
 
     def merit(candidate: OutlineSettings) -> float:
@@ -136,7 +136,7 @@ def fit_confidence(views: Sequence[View], settings: Settings, stiffness: float) 
         if not candidates:
             continue
         centroids = np.array([(one.blob.columns.mean(), one.blob.rows.mean()) for one in candidates])
-        hits = hitting(centroids, components(view.example.truth)[0])
+        hits = view.example.labels.hit_by(centroids)
         rows += [candidate.cues for candidate in candidates]
         real += [index in hits for index in range(len(candidates))]
         for index, candidate in enumerate(candidates):

@@ -1,5 +1,6 @@
 """Whether fitted settings are better than those they started from."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,10 +13,15 @@ SLACK = 0.01
 FALSE_SLACK = 0.1
 # Each further target that is hit may bring one false detection of this many pixels.
 PIXELS_A_HIT = 20
+# Chance alone passes this many standard errors one time in twenty.
+BEYOND_CHANCE = 1.645
+MORE_HITS, FEWER_FALSE, BETTER_OUTLINES = "finds more targets", "raises fewer false alarms", "outlines better"
 
 
 @dataclass(frozen=True)
 class Verdict:
+    """`reason` goes on from "the fit"."""
+
     use_fit: bool
     reason: str
 
@@ -30,35 +36,53 @@ def _losses(before: Counts, after: Counts, max_fa: float | None) -> list[str]:
     faults = {
         "misses more targets": after.pd < before.pd - SLACK,
         "raises more false alarms": more_false and not is_bought,
-        "passes --max-fa": max_fa is not None and before.fa <= max_fa < after.fa,
-        "outlines targets worse": after.has_iou and after.iou < before.iou - SLACK and not is_bought,
+        "breaks --max-fa": max_fa is not None and before.fa <= max_fa < after.fa,
+        "outlines worse": after.has_iou and after.iou < before.iou - SLACK and not is_bought,
     }
     return [fault for fault, applies in faults.items() if applies]
 
 
 def _gains(before: Counts, after: Counts) -> list[str]:
     merits = {
-        "finds more targets": after.pd > before.pd + SLACK,
-        "raises fewer false alarms": after.false_pixels < (1 - FALSE_SLACK) * before.false_pixels
-        and after.false_objects < before.false_objects,
-        "outlines targets better": after.has_iou and after.iou > before.iou + SLACK,
+        MORE_HITS: after.pd > before.pd + SLACK,
+        FEWER_FALSE: after.false_objects < (1 - FALSE_SLACK) * before.false_objects,
+        BETTER_OUTLINES: after.has_iou and after.iou > before.iou + SLACK,
     }
     return [merit for merit, applies in merits.items() if applies]
 
 
-def judge(before: Counts, after: Counts, max_fa: float | None = None) -> Verdict:
-    """The fit must gain in Pd, false alarms or IoU and lose in none, unless `max_fa` asks for that trade."""
-    if max_fa is not None and after.fa <= max_fa < before.fa and after.hits:
-        cost = ", at the cost of some targets" if after.hits < before.hits else ""
+def _is_beyond_chance(gain: str, before: Sequence[Counts], after: Sequence[Counts]) -> bool:
+    """A paired test: were the two alike, each frame's change could as well have had the other sign."""
+    iou = sum(before, Counts()).iou
+
+    def merit(frame: Counts) -> float:
+        # The last adds up to more than 0 exactly when the pooled IoU is above the start's.
+        overlap = frame.intersection - iou * frame.union
+        return {MORE_HITS: frame.hits, FEWER_FALSE: -frame.false_objects, BETTER_OUTLINES: overlap}[gain]
+
+    steps = [merit(new) - merit(old) for old, new in zip(before, after, strict=True)]
+    return sum(steps) > BEYOND_CHANCE * math.hypot(*steps)
+
+
+def judge(before: Sequence[Counts], after: Sequence[Counts], max_fa: float | None = None) -> Verdict:
+    """Compare the counts of the same frames under the start and under the fit.
+
+    The fit must clearly gain in Pd, false alarms or IoU and lose in none, unless `max_fa` asks for the trade.
+    """
+    old, new = sum(before, Counts()), sum(after, Counts())
+    if max_fa is not None and new.fa <= max_fa < old.fa and new.hits:
+        cost = ", at the cost of some targets" if new.hits < old.hits else ""
         return Verdict(True, f"brings Fa within --max-fa{cost}")
-    if losses := _losses(before, after, max_fa):
+    if losses := _losses(old, new, max_fa):
         return Verdict(False, " and ".join(losses))
-    gains = _gains(before, after)
-    return Verdict(bool(gains), " and ".join(gains) or "is no better")
+    gains = _gains(old, new)
+    if clear := [gain for gain in gains if _is_beyond_chance(gain, before, after)]:
+        return Verdict(True, " and ".join(clear))
+    return Verdict(False, "is no better than chance would explain" if gains else "is no better")
 
 
-def choose_cut(at_cuts: Sequence[Counts], start: Counts, max_fa: float | None) -> int:
-    """The threshold of best F1 and IoU, from those that `judge` prefers to the `start` if there are any.
+def best_cut(at_cuts: Sequence[Counts], max_fa: float | None, start: Counts | None = None) -> int:
+    """The threshold of best F1 and IoU, from those that lose nothing against the `start` if there are any.
 
     Given a limit, the one of best Pd within it, and failing that of least Fa.
     """
@@ -67,17 +91,18 @@ def choose_cut(at_cuts: Sequence[Counts], start: Counts, max_fa: float | None) -
         counts = at_cuts[index]
         merit = counts.f1 + (counts.iou if counts.has_iou else 0)
         if max_fa is None:
-            return judge(start, counts).use_fit, merit
+            return start is None or not _losses(start, counts, None), merit
         return -max(counts.fa, max_fa), counts.pd, merit
 
     return max(range(len(at_cuts)), key=rank)
 
 
-def changes(before: Counts, after: Counts) -> str:
+def changes(before: Sequence[Counts], after: Sequence[Counts]) -> str:
     """The figures that a verdict rests on."""
+    old, new = sum(before, Counts()), sum(after, Counts())
     figures = [
-        f"Pd {100 * before.pd:.1f} → {100 * after.pd:.1f}%",
-        f"Fa {MILLION * before.fa:.1f} → {MILLION * after.fa:.1f} per million",
-        f"false detections {before.false_objects} → {after.false_objects}",
+        f"Pd {100 * old.pd:.1f} to {100 * new.pd:.1f}%",
+        f"Fa {MILLION * old.fa:.1f} to {MILLION * new.fa:.1f} per million",
+        f"false detections {old.false_objects} to {new.false_objects}",
     ]
-    return ", ".join(figures + [f"IoU {100 * before.iou:.1f} → {100 * after.iou:.1f}%"] * after.has_iou)
+    return ", ".join(figures + [f"IoU {100 * old.iou:.1f} to {100 * new.iou:.1f}%"] * new.has_iou)

@@ -13,11 +13,11 @@ from dwmgipt_cli import schema
 from dwmgipt_cli.commands.fitting import choose_folds
 from dwmgipt_cli.pipeline.presets import load_settings
 from dwmgipt_cli.scoring.matching import Counts
-from dwmgipt_cli.tuning.cuts import best_cut
 from dwmgipt_cli.tuning.examples import Example
 from dwmgipt_cli.tuning.fitting import PARTS, Fitter, Goal, counts_of
 from dwmgipt_cli.tuning.regression import refit
 from dwmgipt_cli.tuning.reliability import reliability
+from dwmgipt_cli.tuning.verdict import best_cut
 
 SHAPE = (64, 80)
 QUICK = ("--no-augment", "--folds", 2)
@@ -237,7 +237,7 @@ def test_the_best_cut_with_and_without_a_limit():
         return Counts(1, 1000, 10, hits, 1, false_pixels, intersection, 100)
 
     cuts = [cut(10, 50, 40), cut(9, 10, 50), cut(7, 5, 60), cut(3, 1, 30)]
-    assert [best_cut(cuts, limit) for limit in (None, 1, 0.01, 0.009, 0)] == [2, 0, 1, 2, 3]
+    assert [best_cut(cuts, limit) for limit in (None, 1, 0.01, 0.009, 0)] == [1, 0, 1, 2, 3]
 
 
 def test_reliability_compares_confidence_with_the_share_that_hit():
