@@ -1,6 +1,7 @@
 """The paper's prior, from the steering kernel (Eq. 8–15)."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import cv2
 import numpy as np
@@ -16,6 +17,9 @@ class SteeringSettings:
     scaling_offset: float = setting("Added to s₁s₂ in γ.", low=0)
     elongation_offset: float = setting("Added to s₁ and s₂ in the elongation τ.", above=0)
     floor: float = setting("Least value of the prior, which the solver divides by.", low=1e-20, high=1)
+    gradient: Literal["central", "forward", "sobel"] = setting(
+        "The differences that give the gradients.", default="central"
+    )
 
 
 def unit_range(values: Array) -> Array:
@@ -32,8 +36,24 @@ def gradients(image: Array) -> tuple[Array, Array]:
     return down, across
 
 
+def _forward_gradients(image: Array) -> tuple[Array, Array]:
+    """The next pixel minus this one, and 0 in the last row or column."""
+    return np.diff(image, axis=0, append=image[-1:]), np.diff(image, axis=1, append=image[:, -1:])
+
+
+def _sobel_gradients(image: Array) -> tuple[Array, Array]:
+    """Scaled to levels a pixel, like the others."""
+    down, across = (
+        cv2.Sobel(image, -1, *order, scale=1 / 8, borderType=cv2.BORDER_REFLECT) for order in ((0, 1), (1, 0))
+    )
+    return down, across
+
+
+_OPERATORS = {"central": gradients, "forward": _forward_gradients, "sobel": _sobel_gradients}
+
+
 def _steering_eigenvalues(grey: Array, settings: SteeringSettings) -> tuple[Array, Array]:
-    dy, dx = gradients(grey.astype(np.float64))
+    dy, dx = _OPERATORS[settings.gradient](grey.astype(np.float64))
     window = (settings.window, settings.window)
     xx, xy, yy = (
         cv2.boxFilter(product, -1, window, normalize=False, borderType=cv2.BORDER_REFLECT)

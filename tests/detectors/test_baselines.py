@@ -162,6 +162,25 @@ def test_every_setting_has_an_effect(method):
         assert any(has_effect(name, value) for value in values[1:] + values[:1]), name
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_ipi_with_partial_svds_stays_near_the_slow_version(seed):
+    frame = scene((80, 90), seed)
+    target, _, iterations = slow.ipi(frame.astype(float), 16, 5)
+    quick = run("ipi", frame, patch=16, step=5, exact_patches=0)
+    assert quick.iterations == iterations
+    np.testing.assert_allclose(quick.target, target, atol=0.02 * target.max())
+
+
+def test_ipi_on_many_patches_ends_sooner_with_the_same_mask():
+    own = {"patch": 16, "step": 4, "rank_limit": 1, "relaxation_floor": 0.05}
+    quick, exact = (run("ipi", scene((100, 120)), exact_patches=most, **own) for most in (0, 10**9))
+    assert quick.converged
+    assert quick.iterations < exact.iterations
+    assert exact.mask[TARGET]
+    np.testing.assert_array_equal(quick.mask, exact.mask)
+    np.testing.assert_allclose(quick.target, exact.target, atol=0.05 * exact.target.max())
+
+
 def test_ipi_sees_the_last_rows_only_when_asked():
     frame = scene((99, 120))
     frame[93:96, 60:63] += 90
