@@ -175,8 +175,8 @@ def _why_idle(key: str, settings: Settings) -> str:
     if key.startswith("track.") and not key.startswith(("track.enabled", "track.video.")):
         return "" if settings.track.enabled else "without --track"
     detector = detector_for(settings)
-    # The tracker parts confident from weak, and solves in windows around what moves.
-    used_in_time = settings.track.enabled and key.startswith(("min_confidence", "guide."))
+    # The tracker parts confident from weak.
+    used_in_time = settings.track.enabled and key == "min_confidence"
     if key not in schema.keys_of(DetectorSettings) or detector.reads(key) or used_in_time:
         return ""
     name = f"the {settings.prior} prior" if settings.method == "dwmgipt" else settings.method

@@ -30,7 +30,7 @@ def with_hints(
     settings: Settings,
     ignore: Array | None,
     wanted: Callable[[T], bool] = lambda _: True,
-) -> "Iterator[tuple[T, Content, Hint | None]]":
+) -> Iterator[tuple[T, Content, Hint]]:
     """Each wanted frame with what its neighbours tell of it. The others are only neighbours."""
     held: deque[tuple[T, Content]] = deque()
     done = 0
@@ -82,7 +82,7 @@ class Follower:
             yield self._detected(name, content, None)[0]
 
     def _detected(
-        self, name: str, content: Content, hint: "Hint | None"
+        self, name: str, content: Content, hint: Hint
     ) -> tuple[Result | FrameError, Candidates | None]:
         try:
             if isinstance(content, FrameError):

@@ -50,7 +50,7 @@ class Task:
     index: int | None
     content: Path | Picture | FrameError
     kinds: tuple[str, ...] = ()
-    hint: "Hint | None" = None
+    hint: Hint = None
 
 
 @dataclass(frozen=True)

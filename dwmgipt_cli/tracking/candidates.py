@@ -2,15 +2,16 @@
 
 import json
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.measure import Detection
+from dwmgipt_cli.priors.motion.alignment import Link
 from dwmgipt_cli.tracking.camera import Thumbnail
-from dwmgipt_cli.tracking.linking import Candidate
+from dwmgipt_cli.tracking.chain import Candidate
 from dwmgipt_cli.tracking.tracker import Sighting
 
 # Part of the record's format. The header is the frame's height and width, the number of candidates, and the
@@ -27,7 +28,9 @@ _OPTIONAL_MEASURES = ("contrast", "temperature")
 class Candidates:
     """`pixels` holds the flat indices of each detection's blob in turn.
 
-    `is_related` is False only if the frame clearly shows another scene than the frames beside it.
+    `is_related` is False only if the frame clearly shows another scene than the frames beside it. With the
+    motion prior, `link` leads here from the last frame, and `verdicts` has each detection's single-frame
+    confidence and log-odds of being new. `time` is in seconds.
     """
 
     shape: tuple[int, int]
@@ -35,6 +38,9 @@ class Candidates:
     pixels: Array
     thumbnail: Thumbnail
     is_related: bool = True
+    link: Link | None = None
+    verdicts: Sequence[tuple[float, float]] = ()
+    time: float | None = None
 
     def pack(self) -> bytes:
         small = self.thumbnail
@@ -45,10 +51,15 @@ class Candidates:
             _DETECTION.pack(*list(vars(found).values())[:_PACKED_FIELDS]) for found in self.detections
         )
         measures = {name: [getattr(found, name) for found in self.detections] for name in _OPTIONAL_MEASURES}
-        more = {
+        more: dict[str, object] = {
             name: values for name, values in measures.items() if any(value is not None for value in values)
         }
-        tail = json.dumps(more).encode() if more else b""
+        if self.time is not None:
+            more["time"] = float(self.time)
+        if link := self.link:
+            motion = None if link.motion is None else link.motion.ravel().tolist()
+            more["motion"] = [motion, link.is_repeat, link.is_cut, self.is_related, self.verdicts]
+        tail = json.dumps(more, separators=(",", ":")).encode() if more else b""
         return header + detections + small.detail.tobytes() + self.pixels.astype(_PIXEL).tobytes() + tail
 
     @classmethod
@@ -63,11 +74,20 @@ class Candidates:
             detections = [
                 replace(found, **{name: value}) for found, value in zip(detections, more[name], strict=True)
             ]
-        return cls((height, width), detections, pixels, Thumbnail(detail, step, contrast))
+        plain = cls(
+            (height, width), detections, pixels, Thumbnail(detail, step, contrast), time=more.get("time")
+        )
+        if "motion" not in more:
+            return plain
+        motion, is_repeat, is_cut, is_related, verdicts = more["motion"]
+        link = Link(motion and np.reshape(motion, (3, 3)), is_repeat, is_cut)
+        return replace(plain, is_related=is_related, link=link, verdicts=[tuple(pair) for pair in verdicts])
 
     def sighting(self) -> Sighting:
         candidates = [Candidate(complex(d.x, d.y), d.area, d.confidence) for d in self.detections]
-        return Sighting(self.shape, candidates, self.thumbnail)
+        for index, (alone, novelty) in enumerate(self.verdicts):
+            candidates[index] = candidates[index]._replace(alone=alone, novelty=novelty)
+        return Sighting(self.shape, candidates, self.thumbnail, self.link, self.time)
 
     def mask(self, kept: Iterable[int]) -> Array:
         """The blobs of the candidates with these indices."""

@@ -10,20 +10,28 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from dwmgipt_cli.tracking.settings import TrackSettings
+from dwmgipt_cli.tracking.travel import Travel
 
 
 class Hit(NamedTuple):
     """A linked candidate. Places are x + iy.
 
-    `strength` is its log-odds above min_confidence's. `misfit` is how much less likely its place was than
-    that of a perfect prediction, and `luck` how likely a stray candidate was to be there instead (both logs).
+    `time` is in frame periods, and `is_held` says that the frame repeats the last. `strength` is its log-odds
+    above min_confidence's: the greater of the single frame's, `alone`, and the motion prior's, `novelty`.
+    `misfit` is how much less likely its place was than that of a perfect prediction, and `luck` how likely
+    a stray candidate was to be there instead (both logs).
     """
 
     frame: int
+    time: int
+    is_held: bool
     in_frame: complex
     in_scene: complex
+    area: int
     confidence: float
     strength: float
+    alone: float
+    novelty: float | None
     misfit: float
     luck: float
     missed: int
@@ -49,12 +57,19 @@ class Judge:
         self._recent: deque[Hit] = deque(maxlen=2 * self.settings.span + 1)
         self._waiting: deque[Hit] = deque()
         self._tracks: list[Track] = []
+        self._moving_only, self._travel = settings.moving_only, Travel()
+        # Single frames' evidence, summed like the whole; it must do for a chain that has not moved.
+        self._alone, self._stands_out = 0.0, False
         self._restart(0.0)
 
     def add(self, hit: Hit) -> None:
-        self._recent.append(hit)
         self._waiting.append(hit)
-        if len(self._recent) == self._recent.maxlen:
+        if not hit.is_held:
+            self._recent.append(hit)
+            self._travel.add(hit.in_scene, hit.in_frame, hit.novelty, hit.area)
+        self._alone = max(self._alone + hit.alone, 0.0)
+        self._stands_out |= hit.novelty is None or self._alone >= self.settings.confirm
+        if len(self._recent) == self._recent.maxlen or len(self._waiting) > 2 * self.settings.span:
             self._weigh_all_but(self.settings.span)
 
     def finish(self) -> list[Track]:
@@ -63,6 +78,8 @@ class Judge:
 
     def confirmed(self) -> list[Track]:
         """The tracks that the hits weighed so far make."""
+        if not self._travel.is_shown and (self._moving_only or not self._stands_out):
+            return []
         return [*self._tracks, self._best] if self._best else self._tracks
 
     def _restart(self, debt: float) -> None:
@@ -75,7 +92,7 @@ class Judge:
 
     def _weigh_all_but(self, kept: int) -> None:
         old, middle, new = self._recent[0], self._recent[len(self._recent) // 2], self._recent[-1]
-        speed = abs(new.in_scene - old.in_scene) / max(new.frame - old.frame, 1)
+        speed = abs(new.in_scene - old.in_scene) / max(new.time - old.time, 1)
         # Against the sensor too, or a pan would set its fixed pattern moving.
         moving = self._advances(old.in_scene, middle.in_scene, new.in_scene) and self._advances(
             old.in_frame, middle.in_frame, new.in_frame
@@ -84,7 +101,8 @@ class Judge:
             hit = self._waiting.popleft()
             # However bright, a candidate proves little where a stray one could have taken its place.
             most = max(-hit.luck - self.settings.chance, -self.settings.chance)
-            self._weigh(hit, min(self._evidence(hit, moving), most), speed)
+            evidence = max(hit.alone, 0.0) if hit.is_held else min(self._evidence(hit, moving), most)
+            self._weigh(hit, evidence, speed)
 
     def _advances(self, old: complex, middle: complex, new: complex) -> bool:
         """Both halves must move, which one hop between two bright spots does not."""
@@ -92,6 +110,10 @@ class Judge:
 
     def _evidence(self, hit: Hit, moving: bool) -> float:
         settings = self.settings
+        if moving and hit.novelty is not None:
+            odds = max(hit.novelty, hit.alone - settings.not_new)
+            fit = settings.new + settings.new_weight * odds - settings.misfit_weight * hit.misfit
+            return max(fit, hit.strength)
         if moving:
             fit = (
                 settings.moving + settings.moving_weight * hit.strength - settings.misfit_weight * hit.misfit

@@ -2,24 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.priors.logistic import logit
-from dwmgipt_cli.tracking.evidence import Hit, Judge, Track
-from dwmgipt_cli.tracking.motion import Motion
+from dwmgipt_cli.tracking.chain import Candidate, Chain, Moment
+from dwmgipt_cli.tracking.evidence import Track
 from dwmgipt_cli.tracking.settings import TrackSettings
-from dwmgipt_cli.tracking.stuck import Anchor
-
-
-class Candidate(NamedTuple):
-    """A possible target, at x + iy in its frame."""
-
-    place: complex
-    area: int
-    confidence: float
 
 
 def cheapest_pairs(costs: Array) -> list[tuple[int, int]]:
@@ -35,65 +25,6 @@ def cheapest_pairs(costs: Array) -> list[tuple[int, int]]:
     return [pair for pair in pairs if costs[pair] < 0]
 
 
-class Chain:
-    """Candidates that follow from one another: a target, or just as well a spot of the scene."""
-
-    def __init__(self, number: int, start: complex, strength: float, settings: TrackSettings) -> None:
-        self.number, self.link, self.min_hits = number, settings.link, settings.min_hits
-        self.noise = self.link.position_noise**2
-        self.motion = Motion(start, self.noise, (self.link.max_speed / self.link.gate) ** 2)
-        self.anchor, self.judge = Anchor(settings.stuck), Judge(number, settings)
-        self.last, self.strength = start, strength
-        # How many times the model's variance this chain's surprises have been of late.
-        self.unrest = 1.0
-        self.hits = self.missed = self.merged = 0
-
-    @property
-    def is_established(self) -> bool:
-        return self.hits >= self.min_hits
-
-    @property
-    def is_lost(self) -> bool:
-        return self.missed > (self.link.max_missed if self.is_established else self.link.max_missed_new)
-
-    @property
-    def spread(self) -> float:
-        """The variance of the next position, on each axis."""
-        return (self.motion.position_variance + self.noise) * self.unrest
-
-    def extend(
-        self, frame: int, found: Candidate, strength: float, camera: complex, strays: float, *, shared: bool
-    ) -> None:
-        """`strays` is the number per pixel of like candidates that come from nowhere."""
-        link, place, spread = self.link, found.place + camera, self.spread
-        surprise = abs(place - self.motion.position) ** 2 / spread
-        misfit = surprise / 2 + math.log(spread / self.noise) if self.hits else 0.0
-        # The area that the prediction leaves open.
-        room = 2 * math.pi * spread * math.exp(min(surprise, link.gate**2) / 2)
-        luck = math.log(room * strays) if self.hits and room * strays else -math.inf
-        self.judge.add(Hit(frame, found.place, place, found.confidence, strength, misfit, luck, self.missed))
-        self.anchor.add(found.place, found.area, camera)
-        # A blob of two targets is at neither's place, so both go on as they were.
-        if not shared:
-            self.noise = link.position_noise**2 + link.size_noise**2 * found.area
-            if surprise > link.gate**2:
-                self.motion.jump(place, self.noise)
-            elif self.hits:
-                self.motion.update(place, self.noise)
-            # Only confident candidates widen the gate, or a chain of noise would feed itself.
-            unrest = self.unrest * min(surprise, link.gate**2) / 2 if strength >= 0 else 1.0
-            self.unrest = max(1.0, self.unrest + link.adaptation * (unrest - self.unrest))
-            self.strength += link.adaptation * (strength - self.strength)
-            self.merged = 0
-        self.last, self.hits, self.missed = found.place, self.hits + 1, 0
-
-    def finish(self) -> list[Track]:
-        return [] if self.anchor.is_stuck else self.judge.finish()
-
-    def provisional(self) -> list[Track]:
-        return [] if self.anchor.is_stuck else self.judge.confirmed()
-
-
 class Linker:
     """Holds the live chains, and nothing of those that have ended."""
 
@@ -104,23 +35,24 @@ class Linker:
         # Running means of the candidates a frame that come from nowhere.
         self._strays = self._confident_strays = 0.0
 
-    def step(
-        self, frame: int, found: Sequence[Candidate], camera: complex, pixels: int
-    ) -> tuple[list[int], list[Track]]:
+    def step(self, moment: Moment, found: Sequence[Candidate], pixels: int) -> tuple[list[int], list[Track]]:
         """Take the next frame. Return each candidate's chain, and the tracks of the chains that ended."""
+        flow = None if moment.motion is None else moment.motion.ravel().tolist()
         for chain in self._chains:
-            chain.motion.predict(self.settings.link.acceleration**2)
+            chain.predict(moment, flow)
         strengths = [logit(candidate.confidence) - self._threshold for candidate in found]
-        owners = self._assign(found, strengths, camera) if found and self._chains else {}
-        shared = self._coast(owners, found, camera)
+        owners = self._assign(found, strengths) if found and self._chains else {}
+        shared = self._coast(owners, found, is_repeat=not moment.elapsed)
         self._count_strays([s for i, s in enumerate(strengths) if i not in owners or owners[i].hits == 1])
         for index, (candidate, strength) in enumerate(zip(found, strengths, strict=True)):
             if index not in owners:
-                owners[index] = Chain(self._started, candidate.place + camera, strength, self.settings)
+                owners[index] = Chain(
+                    self._started, candidate.place, moment.camera, strength, self.settings, self._threshold
+                )
                 self._chains.append(owners[index])
                 self._started += 1
             strays = (self._confident_strays if strength >= 0 else self._strays) / pixels
-            owners[index].extend(frame, candidate, strength, camera, strays, shared=index in shared)
+            owners[index].extend(moment, candidate, strength, strays, shared=index in shared)
         ended = [track for chain in self._chains if chain.is_lost for track in chain.finish()]
         self._chains = [chain for chain in self._chains if not chain.is_lost]
         return [owners[index].number for index in range(len(found))], ended
@@ -141,20 +73,18 @@ class Linker:
         self._strays += weight * (len(strengths) - self._strays)
         self._confident_strays += weight * (confident - self._confident_strays)
 
-    def _assign(
-        self, found: Sequence[Candidate], strengths: list[float], camera: complex
-    ) -> dict[int, Chain]:
+    def _assign(self, found: Sequence[Candidate], strengths: list[float]) -> dict[int, Chain]:
         """The chain of each candidate that has one, for the least total cost."""
         link = self.settings.link
         # A link must cost less than this, as the dearest one to a chain's second candidate does.
         unlinked = link.gate**2 / 2 + link.seniority + 2 * math.log1p(link.max_speed / link.position_noise)
         costs = np.zeros((len(self._chains), len(found)))
         for row, chain in enumerate(self._chains):
-            expected, spread = chain.motion.position - camera, chain.spread
+            expected, spread = chain.motion.position - chain.camera, chain.spread
             gate = link.gate * math.sqrt(spread)
             may_jump = chain.strength >= 0
             base = math.log(spread / link.position_noise**2) + (0 if chain.is_established else link.seniority)
-            for column, (place, area, _) in enumerate(found):
+            for column, (place, area, *_) in enumerate(found):
                 distance = abs(place - expected)
                 if chain.anchor.holds(place, area):
                     cost = min(base + distance**2 / (2 * spread), link.seniority)
@@ -173,7 +103,7 @@ class Linker:
                 costs[row, column] = min(cost - unlinked, 0)
         return {column: self._chains[row] for row, column in cheapest_pairs(costs)}
 
-    def _coast(self, owners: dict[int, Chain], found: Sequence[Candidate], camera: complex) -> set[int]:
+    def _coast(self, owners: dict[int, Chain], found: Sequence[Candidate], *, is_repeat: bool) -> set[int]:
         """Count a miss for each chain left over, unless it hides in another's blob; return those blobs."""
         link, linked = self.settings.link, set(owners.values())
         shared: set[int] = set()
@@ -184,11 +114,11 @@ class Linker:
             hosts = [
                 index
                 for index, owner in (owners.items() if may_hide else ())
-                if abs(found[index].place + camera - chain.motion.position) <= link.merge_distance
+                if abs(found[index].place + chain.camera - chain.motion.position) <= link.merge_distance
                 and owner.is_established
             ]
             # A chain that is much the fainter does not shift the blob's centre.
             shared.update(index for index in hosts if chain.strength >= min(owners[index].strength, 0))
             chain.merged += bool(hosts)
-            chain.missed += not hosts
+            chain.missed += not hosts and not is_repeat
         return shared

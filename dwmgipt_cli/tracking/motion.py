@@ -11,6 +11,7 @@ class Motion:
         self.position_variance, self.covariance, self.velocity_variance = variance, 0.0, velocity_variance
 
     def predict(self, acceleration_variance: float) -> None:
+        """Go on by one frame."""
         self.position += self.velocity
         self.position_variance += 2 * self.covariance + self.velocity_variance + acceleration_variance / 4
         self.covariance += self.velocity_variance + acceleration_variance / 2

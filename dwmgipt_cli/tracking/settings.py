@@ -30,10 +30,28 @@ class CameraSettings:
 
 
 @dataclass(frozen=True)
+class MotionSettings:
+    reach: int = setting(
+        "Frames each way that show what is new; 0 uses single frames only.",
+        default=30,
+        before=0,
+        low=0,
+        high=300,
+    )
+
+
+@dataclass(frozen=True)
 class LinkSettings:
     max_speed: float = setting("Fastest target that can start a track.", default=20.0, above=0, high=1e4)
     max_missed: int = setting("Frames in a row that a track may miss.", default=15, low=0)
     max_missed_new: int = setting("The same, before it has track.min_hits.", default=2, low=0)
+    max_gap: int = setting(
+        "Dropped or frozen frames that a track outlasts; 0 ignores times.",
+        default=100,
+        before=0,
+        low=0,
+        high=10_000,
+    )
     position_noise: float = setting("Deviation of a measured position.", default=0.6, low=0.01, high=1e4)
     size_noise: float = setting("Further deviation, as a share of the blob's side.", default=0.1, low=0)
     acceleration: float = setting("Deviation of a frame's change in velocity.", default=0.1, low=0, high=1e4)
@@ -56,6 +74,9 @@ class EvidenceSettings:
     lose: float = setting("A track ends at its best once it has lost this much.", default=12.0, above=0)
     moving: float = setting("Evidence from a candidate that continues a steady motion.", default=2.6, low=0)
     moving_weight: float = setting("Weight of such a candidate's log-odds.", default=0.3, low=0)
+    new: float = setting("As `moving`, with the motion prior.", default=2.0, low=0)
+    new_weight: float = setting("As `moving_weight`, for its log-odds of being new.", default=0.5, low=0)
+    not_new: float = setting("Single-frame log-odds stand in for those, less this.", default=3.0, low=0)
     misfit_weight: float = setting("Weight of its misfit to the predicted place.", default=0.5, low=0)
     holding: float = setting(
         "Evidence added to a weak candidate of a confirmed, still track.", default=1.0, low=0
@@ -103,6 +124,7 @@ class TrackSettings:
     moving_only: bool = setting("Report only what moves against the scene, as --moving does.", default=False)
     mot_box: int = setting("Least side of a box in the MOTChallenge export.", default=11, low=1)
     mot_fill: bool = setting("Interpolate missed frames in that export, with confidence 0.", default=True)
+    motion: MotionSettings = MotionSettings()
     camera: CameraSettings = CameraSettings()
     link: LinkSettings = LinkSettings()
     evidence: EvidenceSettings = EvidenceSettings()

@@ -4,19 +4,27 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.priors.motion.alignment import Link, moved
 from dwmgipt_cli.tracking.camera import NO_THUMBNAIL, Camera, Thumbnail
+from dwmgipt_cli.tracking.chain import Candidate, Moment
+from dwmgipt_cli.tracking.clock import Clock
 from dwmgipt_cli.tracking.evidence import Track
-from dwmgipt_cli.tracking.linking import Candidate, Linker
+from dwmgipt_cli.tracking.linking import Linker
 from dwmgipt_cli.tracking.settings import TrackSettings
 
 
 @dataclass(frozen=True)
 class Sighting:
-    """All that the tracker needs of a frame."""
+    """All that the tracker needs of a frame. `link` leads here from the last readable one."""
 
     shape: tuple[int, ...]
     candidates: Sequence[Candidate]
     thumbnail: Thumbnail = NO_THUMBNAIL
+    link: Link | None = None
+    time: float | None = None
 
 
 @dataclass(frozen=True)
@@ -36,17 +44,28 @@ class Tracker:
     def __init__(self, settings: TrackSettings, min_confidence: float) -> None:
         self._linker, self._camera = Linker(settings, min_confidence), Camera(settings.camera)
         self._shape: tuple[int, ...] | None = None
-        self._frame = -1
+        self._frame, self._clock, self._max_gap = -1, Clock(), settings.link.max_gap
+        # How far the view has moved over the scene, at its centre.
+        self._position = 0j
+        self._is_aligned = self._was_repeat = False
 
     def step(self, sighting: Sighting | None) -> Step:
         """Take the next frame; None is one that could not be read."""
         self._frame += 1
-        is_cut = sighting is not None and self._look(sighting)
+        is_cut, motion = (False, None) if sighting is None else self._look(sighting)
+        time, is_repeat = None, False
+        if sighting and self._max_gap:
+            time, is_repeat = sighting.time, bool(sighting.link and sighting.link.is_repeat)
+        elapsed = self._clock.advance(time, is_repeat=is_repeat)
+        if elapsed > self._max_gap + 1:
+            # After so long a stillness the scene was at rest, not frozen; after so long a gap, anything goes.
+            is_cut, elapsed = is_cut or not self._was_repeat, 1
+        self._was_repeat = is_repeat
         cut_off = self._linker.finish() if is_cut else []
-        camera = self._camera.position
+        moment = Moment(self._frame, self._clock.now, elapsed, self._position, motion)
         found = sighting.candidates if sighting else []
-        chains, ended = self._linker.step(self._frame, found, camera, math.prod(self._shape or ()))
-        return Step(chains, cut_off + ended, camera, is_cut)
+        chains, ended = self._linker.step(moment, found, math.prod(self._shape or ()))
+        return Step(chains, cut_off + ended, self._position, is_cut)
 
     def finish(self) -> list[Track]:
         """The tracks that last to the end."""
@@ -60,12 +79,24 @@ class Tracker:
         """Whether any of these chains is still live."""
         return self._linker.is_following(chains)
 
-    def _look(self, sighting: Sighting) -> bool:
+    def _look(self, sighting: Sighting) -> tuple[bool, Array | None]:
+        """Whether the scene was cut, and with the motion prior, the homography from the last frame."""
         resized, self._shape = self._shape not in (None, sighting.shape), sighting.shape
         if resized:
-            self._camera = Camera(self._camera.settings)
+            self._camera, self._position = Camera(self._camera.settings), 0j
+        before = self._camera.position
         is_cut = self._camera.advance(sighting.thumbnail)
-        return resized or is_cut
+        if sighting.link is None and not self._is_aligned:
+            self._position = self._camera.position
+            return resized or is_cut, None
+        self._is_aligned, measured = True, sighting.link.motion if sighting.link else None
+        if (motion := measured) is None:
+            # Thumbnails still match on cloud that is too soft to have corners.
+            shift = before - self._camera.position
+            motion = np.array([[1, 0, shift.real], [0, 1, shift.imag], [0, 0, 1]])
+        centre = np.array(sighting.shape[::-1]) / 2
+        self._position += complex(*(centre - moved(centre, motion)))
+        return resized or (is_cut and measured is None), motion
 
 
 def follow(

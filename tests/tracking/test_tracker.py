@@ -15,7 +15,8 @@ from hypothesis.extra.numpy import arrays
 from dwmgipt_cli.simulation.recipe import Recipe
 from dwmgipt_cli.simulation.render import simulate
 from dwmgipt_cli.tracking.camera import Camera, thumbnail
-from dwmgipt_cli.tracking.linking import Candidate, cheapest_pairs
+from dwmgipt_cli.tracking.chain import Candidate
+from dwmgipt_cli.tracking.linking import cheapest_pairs
 from dwmgipt_cli.tracking.mot import MotWriter
 from dwmgipt_cli.tracking.motion import Motion
 from dwmgipt_cli.tracking.settings import TrackSettings
@@ -131,7 +132,7 @@ def test_a_storm_of_specks_rarely_lines_up_and_hides_no_target():
 @pytest.mark.parametrize("fill", [True, False])
 def test_mot_text_fills_gaps_in_the_scene_and_keeps_large_boxes(fill):
     file = io.BytesIO()
-    mot = MotWriter(file, replace(SETTINGS, mot_fill=fill))
+    mot = MotWriter(file, replace(SETTINGS, mot_fill=fill), itertools.count())
     for x, camera in ((20, 0), (None, 5), (None, 0), (26, 0), (None, 0)):
         target = x and SimpleNamespace(x=x, y=30, x_min=x - 1, x_max=x + 1, y_min=20, y_max=39)
         mot.add(complex(camera), {7: (target, 0.5)} if target else {})
