@@ -59,6 +59,10 @@ class InputSettings:
         "Leave out pixels that are transparent or hold the no-data value.", default=True, before=False
     )
     stream: int = setting("Which video stream to read, from 0; -1 chooses.", default=-1, low=-1)
+    palettes: bool = setting(
+        "Turn a known false-colour palette back into levels.", default=True, before=False
+    )
+    deinterlace: bool = setting("Show a moving target once in interlaced video.", default=True, before=False)
     max_pixels: int = setting(
         "A file whose frames have more pixels is refused unread.", default=MAX_PIXELS, low=1
     )

@@ -6,35 +6,8 @@ from pathlib import Path
 from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.pipeline.input_settings import InputSettings
 from dwmgipt_cli.readers import bmp, fits, flir, grids, hdf5, jpeg, matlab, npy, others, png, pnm, raw, tiff
-from dwmgipt_cli.readers.protocol import (
-    HEAD_BYTES,
-    Format,
-    Frames,
-    NoFrames,
-    check_size,
-    decoding,
-    starts_with,
-)
-
-__all__ = ["check_size", "decoding", "format_of", "is_image_file", "is_input_file"]
-
-
-def _video_frames(path: Path, settings: InputSettings) -> Frames:
-    from dwmgipt_cli.readers.video import video_frames
-
-    return enumerate(video_frames(path, settings))
-
-
-_VIDEO = Format(
-    "video",
-    starts_with(
-        rb"....(ftyp(?!M4A|hei|mif1|avif)|moov|mdat)|RIFF....AVI |\x1a\x45\xdf\xa3"
-        rb"|\0\0\x01[\xba\xb3]|\x30\x26\xb2\x75"
-    ),
-    _video_frames,
-    (".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".wmv"),
-    is_video=True,
-)
+from dwmgipt_cli.readers.protocol import HEAD_BYTES, Format, NoFrames, decoding
+from dwmgipt_cli.readers.video import OTHER_VIDEO, VIDEO
 
 # The first that can read a file gets it.
 FORMATS = (
@@ -52,9 +25,10 @@ FORMATS = (
     fits.FITS,
     flir.FLIR,
     grids.GRID,
-    _VIDEO,
+    VIDEO,
     others.FALLBACK,
     raw.RAW,
+    OTHER_VIDEO,
 )
 IMAGE_SUFFIXES = frozenset(suffix for kind in FORMATS if not kind.is_video for suffix in kind.suffixes)
 VIDEO_SUFFIXES = frozenset(suffix for kind in FORMATS if kind.is_video for suffix in kind.suffixes)

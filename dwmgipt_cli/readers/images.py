@@ -16,7 +16,7 @@ __all__ = ["is_image_file", "list_images", "read_image"]
 
 def read_image(path: Path, max_pixels: int = MAX_PIXELS) -> Array:
     """The file's one frame, (rows, columns): grey, upright and in its own depth. An error names the file."""
-    path, settings = Path(path), InputSettings(max_pixels=max_pixels)
+    path, settings = Path(path), InputSettings(max_pixels=max_pixels, palettes=False)
     try:
         with decoding(), contextlib.closing(frames_of(path, settings)) as frames:
             index, read = next(frames)

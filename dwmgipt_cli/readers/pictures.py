@@ -39,16 +39,12 @@ def picture_of(array: Array, settings: InputSettings, orientation: object = 1) -
     elif settings.no_data and channels in (2, 4) and (alpha := samples[..., -1]).any():
         missing = missing | (alpha == 0)
     if not missing.any():
-        return _grey(samples, settings, orientation)
+        return to_picture(samples, orientation, palettes=settings.palettes)
     if samples.dtype.kind == "f":  # a no-data value such as -3.4e38 would upset whatever scales the frame
         samples = samples.copy()
         samples[missing] = np.nan
     missing = np.ascontiguousarray(upright(missing, orientation))
-    return replace(_grey(samples, settings, orientation), missing=missing)
-
-
-def _grey(samples: Array, settings: InputSettings, orientation: object) -> Picture:
-    return to_picture(samples, orientation)
+    return replace(to_picture(samples, orientation, palettes=settings.palettes), missing=missing)
 
 
 def channel_of(count: int, settings: InputSettings) -> tuple[int, str]:

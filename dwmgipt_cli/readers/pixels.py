@@ -6,11 +6,15 @@ import numpy as np
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.pipeline.picture import Picture
+from dwmgipt_cli.readers.palettes import LUMA, levels_of, palette_of
 
-LUMA = np.array([0.299, 0.587, 0.114])  # ITU-R BT.601
 FALSE_COLOUR = (
     "the frame is in colour, perhaps a false-colour palette, and was converted to grey by its luma "
     "(ITU-R 601). Luma does not follow temperature in rainbow palettes; export grey or raw frames if you can."
+)
+UNMAPPED = (
+    "the frame is in the false-colour palette {}, and was turned back into levels. "
+    "--set input.palettes=false takes its luma instead."
 )
 
 
@@ -44,7 +48,14 @@ def upright(pixels: Array, orientation: object) -> Array:
     return pixels[::-1] if orientation in (3, 4, 7, 8) else pixels
 
 
-def to_picture(samples: Array, orientation: object = 1) -> Picture:
+def unmapped(rgb: Array) -> Picture | None:
+    """The levels behind a colourful (rows, columns, 3) frame, if it is in a known palette."""
+    if rgb.dtype != np.uint8 or (name := palette_of(rgb)) is None:
+        return None
+    return Picture(levels_of(rgb, name), UNMAPPED.format(name.partition(" ")[0]))
+
+
+def to_picture(samples: Array, orientation: object = 1, *, palettes: bool = False) -> Picture:
     """`samples` is rows by columns, perhaps by channels: grey or RGB, then alpha, which is dropped."""
     if samples.dtype.kind not in "buif":
         raise FrameError(
@@ -58,7 +69,10 @@ def to_picture(samples: Array, orientation: object = 1) -> Picture:
     warning = ""
     if samples.ndim == 3 and samples.shape[2] >= 3:
         warning = FALSE_COLOUR if is_colourful(samples[..., :3]) else ""
-        samples = _luma(samples[..., :3])
+        if warning and palettes and (levels := unmapped(samples[..., :3])):
+            samples, warning = levels.pixels, levels.warning
+        else:
+            samples = _luma(samples[..., :3])
     elif samples.ndim == 3:
         samples = samples[..., 0]
     return Picture(np.require(upright(samples, orientation), requirements=("C", "W")), warning)

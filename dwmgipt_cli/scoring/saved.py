@@ -12,8 +12,8 @@ from dwmgipt_cli.detectors.registry import detector_for
 from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.pipeline.input_settings import InputSettings
 from dwmgipt_cli.pipeline.presets import load_settings
-from dwmgipt_cli.readers.formats import decoding
 from dwmgipt_cli.readers.images import read_image
+from dwmgipt_cli.readers.protocol import decoding
 from dwmgipt_cli.runs.pool import parallel_map
 from dwmgipt_cli.runs.progress import progress
 from dwmgipt_cli.scoring.detected import Detected, read_detected

@@ -60,20 +60,128 @@ def test_video_gives_back_its_frames(name, codec, pixels, frames, given, error, 
 
 
 def test_false_colour_video_is_warned_of_once(dwmgipt, tmp_path):
-    colours = [cv2.applyColorMap(frame, cv2.COLORMAP_JET) for frame in moving_spot(52)]
+    colours = [cv2.applyColorMap(frame, cv2.COLORMAP_SPRING) for frame in moving_spot(52)]
     clip = save_video(tmp_path / "a.mp4", colours, "libx264", "yuv420p", "bgr24")
     result = dwmgipt("detect", clip, "-o", tmp_path / "out", *QUICK)
     assert (result.exit_code, result.stderr.count("false-colour")) == (0, 1)
 
 
-def test_a_rotated_recording_is_turned_upright(tmp_path):
+@pytest.mark.parametrize(
+    ("cells", "shown"),
+    [
+        ((0, 1, -1, 0), np.rot90(FRAMES[0], -1)),
+        ((0, -1, 1, 0), np.rot90(FRAMES[0])),
+        ((-1, 0, 0, -1), FRAMES[0, ::-1, ::-1]),
+        ((-1, 0, 0, 1), FRAMES[0, :, ::-1]),
+        ((1, 0, 0, -1), FRAMES[0, ::-1]),
+        ((0, 1, 1, 0), FRAMES[0].T),
+        ((0, -1, -1, 0), FRAMES[0, ::-1, ::-1].T),
+    ],
+)
+def test_the_display_matrix_turns_and_mirrors(cells, shown, tmp_path):
     clip = save_video(tmp_path / "a.mov", FRAMES, "png")
     data, one = clip.read_bytes(), 1 << 16
     identity = struct.pack(">9i", one, 0, 0, 0, one, 0, 0, 0, 1 << 30)
     at = data.index(identity, data.index(b"tkhd"))
-    clockwise = struct.pack(">9i", 0, one, 0, -one, 0, 0, 0, 0, 1 << 30)
-    clip.write_bytes(data[:at] + clockwise + data[at + 36 :])
-    np.testing.assert_array_equal(pictures(clip)[0].pixels, np.rot90(FRAMES[0], -1))
+    a, b, c, d = (cell * one for cell in cells)
+    clip.write_bytes(data[:at] + struct.pack(">9i", a, b, 0, c, d, 0, 0, 0, 1 << 30) + data[at + 36 :])
+    np.testing.assert_array_equal(pictures(clip)[0].pixels, shown)
+
+
+@pytest.mark.parametrize(
+    ("made", "codec", "name"),
+    [
+        ("ts", "libx264", "a.ts"),
+        ("ts", "libx264", "a.mpg"),
+        ("m2ts", "libx264", "a.mts"),
+        ("h264", "libx264", "a.h264"),
+        ("hevc", "libx265", "a.265"),
+        ("flv", "libx264", "a.flv"),
+        ("nut", "ffv1", "recording"),
+    ],
+)
+def test_whatever_ffmpeg_opens_is_found_in_a_folder(made, codec, name, dwmgipt, tmp_path):
+    tuning = {"x265-params": "log-level=none:lossless=1"} if codec == "libx265" else None
+    clip = save_video(tmp_path / f"made.{made}", FRAMES, codec, "yuv420p", "gray", tuning)
+    clip.rename(tmp_path / name)
+    assert dwmgipt("detect", tmp_path, "-o", tmp_path / "out", *QUICK).exit_code == 0
+    assert list(positions(tmp_path / "out").values()) == list(range(10, 22))
+
+
+def test_a_playlist_is_no_video(dwmgipt, tmp_path):
+    save_video(tmp_path / "a.mkv", FRAMES)
+    (tmp_path / "list.mp4").write_text("ffconcat version 1.0\nfile a.mkv\n")
+    result = dwmgipt("detect", tmp_path / "list.mp4", "-o", tmp_path / "out", *QUICK)
+    assert result.exit_code == 1 and "unknown kind" in result.stderr
+
+
+@pytest.mark.parametrize("offset", [0, 233])
+def test_untagged_levels_beyond_black_and_white_are_kept(offset, tmp_path):
+    frames = FRAMES // 10 + offset
+    read = pictures(save_video(tmp_path / "a.mp4", [*frames, FRAMES[0]], "libx264"))
+    np.testing.assert_array_equal([picture.pixels for picture in read], [*frames, FRAMES[0]])
+
+
+def test_a_small_hot_area_beyond_white_is_kept(tmp_path):
+    frame = np.full((64, 80), 100, np.uint8)
+    frame[10:26, 10:26], frame[17, 17] = 238, 250
+    np.testing.assert_array_equal(
+        pictures(save_video(tmp_path / "a.mp4", [frame], "libx264"))[0].pixels, frame
+    )
+
+
+def test_a_second_stream_is_named_and_can_be_chosen(dwmgipt, tmp_path):
+    clips = [np.zeros((12, 20, 24), np.uint8), FRAMES]
+    with av.open(str(tmp_path / "a.mkv"), "w") as container:
+        streams = [
+            container.add_stream("ffv1", 25, width=one.shape[2], height=one.shape[1], pix_fmt="gray")
+            for one in clips
+        ]
+        for stream, frames in zip(streams, clips, strict=True):
+            for frame in [*(av.VideoFrame.from_ndarray(one, format="gray") for one in frames), None]:
+                container.mux(stream.encode(frame))
+
+    def run(*options):
+        return dwmgipt("detect", tmp_path / "a.mkv", "-o", tmp_path / "out", "--overwrite", *QUICK, *options)
+
+    assert "input.stream=N picks one of 0 (24 x 20), 1 (56 x 40)" in run().stderr
+    assert "stream" not in run("--set", "input.stream=1").stderr
+    assert list(positions(tmp_path / "out").values()) == list(range(10, 22))
+    assert "streams are 0 (24 x 20), 1 (56 x 40)" in run("--set", "input.stream=2").stderr
+
+
+@pytest.mark.parametrize("place", [0.4, 0.9])
+@pytest.mark.parametrize(
+    ("name", "codec", "pixels"),
+    [("a.avi", "mjpeg", "yuvj420p"), ("a.mkv", "libx264", "yuv420p"), ("a.ts", "libx264", "yuv420p")],
+)
+def test_frames_lost_in_a_hole_are_reported_and_the_rest_keep_their_numbers(
+    name, codec, pixels, place, dwmgipt, tmp_path
+):
+    tuning = {"crf": "5", "g": "6"} if codec == "libx264" else {"qmax": "2"}
+    frames = [spot(10 + n, 12, (40, 72), n) for n in range(48)]
+    clip = save_video(tmp_path / name, frames, codec, pixels, "gray", tuning, cluster_time_limit="200")
+    data = bytearray(clip.read_bytes())
+    start = int(place * len(data)) - 1024
+    data[start : start + 2048] = bytes(2048)
+    clip.write_bytes(data)
+    assert dwmgipt("detect", clip, "-o", tmp_path / "out", *QUICK).exit_code == 1
+    assert list(statuses(tmp_path / "out")) == [f"a/{n:06d}" for n in range(48)]
+    found = positions(tmp_path / "out")
+    assert 30 <= len(found) < 48
+    assert place > 0.5 or [found[f"a/{n:06d}"] for n in range(36, 48)] == list(range(46, 58))
+
+
+def test_an_interlaced_target_is_found_once_and_one_on_a_single_row_stays(tmp_path):
+    frame = spot(20, 12, (48, 128))
+    frame[1::2] = spot(28, 12, (48, 128))[1::2]
+    frame[35, 100] = 200
+    tuning = {"crf": "1", "flags": "+ildct+ilme"}
+    clip = save_video(tmp_path / "a.mp4", [frame], "libx264", tuning=tuning)
+    [picture] = pictures(clip)
+    assert "interlaced" in picture.warning
+    assert picture.pixels[12, 20] > 180 and picture.pixels[13, 20] > 100 and picture.pixels[35, 100] > 180
+    assert picture.pixels[:, 26:32].max() < 40
 
 
 @pytest.mark.parametrize("claimed", [0, 5, 500])
