@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# The public datasets, if you have them; see docs/results.md.
+# The public datasets, if you have them; see docs/results/README.md.
 DATA ?=
 OLD ?= .venv-oldest
 TESTS ?= -n 2

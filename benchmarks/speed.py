@@ -44,6 +44,7 @@ from dwmgipt_cli.writers.encode import write_image
 SIZES = ((256, 256), (640, 512), (1280, 1024))
 CAMERA = (640, 512)
 default = partial(detect_frame, settings=load_settings())
+classic = partial(detect_frame, settings=load_settings("classic"))
 paper = partial(detect_frame, settings=load_settings("paper"))
 pstnn = partial(detect_frame, settings=load_settings(overrides={"method": "pstnn"}))
 
@@ -103,8 +104,6 @@ def references(frames: Frames, folder: Path, quick: bool) -> Iterator[Figure]:
     yield Figure("default: speed over the plain float64 SVD version", total["plain"] / total["default"], 50)
     yield Figure("default: speed over PSTNN", total["pstnn"] / total["default"], 2)
     yield Figure("paper: speed over the plain float64 SVD version", total["plain"] / total["paper"], 8)
-    yield Figure("default: the same, against the lesser goal", total["plain"] / total["default"], 10)
-    yield Figure("paper: the same, against the lesser goal", total["plain"] / total["paper"], 4)
     yield Figure("paper: time over its shrinkage alone", total["paper"] / total["shrinkage"], most=1.4)
 
 
@@ -118,7 +117,11 @@ def sizes(frames: Frames, folder: Path, quick: bool) -> Iterator[Figure]:
             peak = run_detect(folder / "sized.png").megabytes
             rows.append([scene, f"{width} × {height}", f"{1 / seconds:.0f}", f"{peak:.0f}"])
         yield Figure(f"default, {scene}: time for 640 × 512 over 256 × 256", times[1] / times[0], most=5.5)
-        yield Figure(f"default, {scene}: frames a second at 640 × 512, one core", 1 / times[1], 25)
+        yield Figure(f"default, {scene}: frames a second at 640 × 512, one core", 1 / times[1], 30)
+        ours, old = in_turn(
+            [partial(seconds_of, one, sized[1]) for one in (default, classic)], 1 if quick else 31
+        )
+        yield Figure(f"default, {scene}: time over classic's at 640 × 512", ours / old, most=4)
     print_table(["default", "Size", "Frames a second, one core", "The command's peak MB"], rows)
 
 
@@ -185,7 +188,7 @@ def main() -> int:
         folder, data = Path(name), arguments.data
         frames = real_frames(data) if data and (data / "irstd/images").is_dir() else simulated_frames(folder)
         print(f"{frames.origin}\n")
-        for detector in (default, paper, pstnn):  # The first call pays for imports.
+        for detector in (default, classic, paper, pstnn):  # The first call pays for imports.
             detector(resized(frames.scenes["cluttered city"], 128, 128))
         figures = [row for part in arguments.only for row in parts[part](frames, folder, arguments.quick)]
     if figures:

@@ -11,20 +11,22 @@ from unittest import mock
 SHRINKAGE = "solver: matrix products and eigendecompositions"
 # Each function is named by the module that calls it.
 STAGES = {
+    "defects": ["pipeline.frame.mend"],
     "grey levels": [
-        "detection.pipeline.adaptive_levels",
-        "detection.pipeline.byte_levels",
-        "detection.levels.Levels.to_grey",
+        "detectors.guided.learned.adaptive_levels",
+        "detectors.paper.byte_levels",
+        "detectors.levels.Levels.to_grey",
     ],
-    "prior": ["detection.guided.find_peaks", "detection.methods.steering_prior"],
-    "ranking the spots": ["detection.guided.find_spots"],
-    "windows and warm start": ["detection.guided.split_windows"],
-    "patches": ["model.patches.PatchGrid.to_tensors", "model.patches.PatchGrid.to_images"],
-    SHRINKAGE: ["model.admm.shrink_singular_values"],
-    "solver: the rest": ["model.guide.solve", "detection.methods.solve"],
-    "outline or threshold": ["detection.guided.outline", "detection.methods._segment"],
-    "confidence": ["detection.guided.window_cues"],
-    "measuring targets": ["detection.pipeline.measure"],
+    "the network's views": ["priors.learned.network.views_of"],
+    "prior": ["detectors.guided.learned.odds_of", "detectors.paper.steering_prior"],
+    "proposals": ["detectors.guided.learned.propose"],
+    "windows and warm start": ["detectors.guided.extents._solved"],
+    "patches": ["tensor.patches.PatchGrid.to_tensors", "tensor.patches.PatchGrid.to_images"],
+    SHRINKAGE: ["tensor.admm.shrink_singular_values"],
+    "solver: the rest": ["detectors.guided.guide.solve", "detectors.paper.solve"],
+    "outline or threshold": ["detectors.guided.extents.SolvedWindows.outlines", "detectors.paper.segment"],
+    "confidence": ["detectors.guided.learned.evidence_of"],
+    "measuring targets": ["pipeline.frame.measure"],
 }
 OTHER = "everything else"
 

@@ -1,6 +1,6 @@
 """Measure `detect --track` on simulated sequences over real backgrounds.
 
-    python benchmarks/tracking.py BACKGROUNDS [--only dim,specks,crossing,time] [--sequences N]
+    python benchmarks/tracking.py BACKGROUNDS [--only dim,specks,crossing,vacant] [--sequences N]
 
 BACKGROUNDS is a folder of frames with no target. The tracker's defaults were tuned on the 1st, 3rd, 5th, …
 of SIRST-V2's backgrounds with other seeds, so this uses the 2nd, 4th, 6th, … IDF1 needs motmetrics.
@@ -11,7 +11,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections import defaultdict
 from pathlib import Path
 
@@ -34,10 +33,11 @@ def dwmgipt(*arguments: object) -> None:
     subprocess.run([sys.executable, "-m", "dwmgipt_cli", *map(str, arguments), "--quiet"], check=True)
 
 
-def simulate(out: Path, options: argparse.Namespace, *arguments: object, whole: bool = False) -> Path:
+def simulate(out: Path, options: argparse.Namespace, *arguments: object) -> Path:
     common = ("--backgrounds", options.backgrounds, "--seed", options.seed, "--frames", options.frames)
-    size = () if whole else ("--size", SIDE)
-    dwmgipt("simulate", "-o", out, *common, "--sequences", options.sequences, *size, *CAMERA, *arguments)
+    dwmgipt(
+        "simulate", "-o", out, *common, "--sequences", options.sequences, "--size", SIDE, *CAMERA, *arguments
+    )
     return out
 
 
@@ -162,24 +162,17 @@ def crossing(work: Path, options: argparse.Namespace) -> None:
         )
 
 
-def timing(work: Path, options: argparse.Namespace) -> None:
-    """The whole command with its default outputs, the best of three."""
-    for size in (f"{SIDE}x{SIDE}", "whole backgrounds"):
-        count = min(options.sequences, 10)
-        data = simulate(work / size, options, "--sequences", count, whole=size.startswith("whole"))
-        for jobs in (("--jobs", 1), ()):
-            seconds = defaultdict(list)
-            for flags in [(), ("--track",)] * 3:
-                started = time.perf_counter()
-                dwmgipt("detect", data / "images", "-r", "-o", data / "out", *jobs, *flags)
-                seconds[flags].append(time.perf_counter() - started)
-                shutil.rmtree(data / "out")
-            plain, tracked = map(min, seconds.values())
-            workers = "one job" if jobs else "all cores"
-            print(f"{size}, {workers}: {plain:.2f} s, tracked {tracked:.2f} s ({tracked / plain - 1:+.0%})")
+def vacant(work: Path, options: argparse.Namespace) -> None:
+    """No target, before a still camera and before one that pans, rolls and has a poor sensor."""
+    rough = ("--roll", 0.1, "--pattern", 2, "--stuck-pixels", 10)
+    for name, camera in (("still", ("--pan", "0,0", "--shake", 0)), ("moving", rough)):
+        data = simulate(work / name, options, "--targets", 0, "--seed", options.seed + 3, *camera)
+        runs = (detect(data, flag, options, f"--{flag}") for flag in ("track", "moving"))
+        tracked, moving = (len(list(read_table(out / "tracks.csv"))) for out in runs)
+        print(f"False tracks with a {name} camera: {tracked} with --track, {moving} with --moving")
 
 
-MEASURES = {"dim": dim, "specks": specks, "crossing": crossing, "time": timing}
+MEASURES = {"dim": dim, "specks": specks, "crossing": crossing, "vacant": vacant}
 
 
 def main() -> None:
@@ -189,7 +182,7 @@ def main() -> None:
     parser.add_argument("--sequences", type=int, default=40, help="two or more")
     parser.add_argument("--frames", type=int, default=60)
     parser.add_argument("--seed", type=int, default=10)
-    parser.add_argument("--jobs", type=int, help="for the measures of accuracy")
+    parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         images, options.backgrounds = list_images(options.backgrounds), Path(scratch, "backgrounds")

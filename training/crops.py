@@ -7,7 +7,7 @@ import numpy as np
 from frames import BACKGROUND, ROUGH_TARGET, TARGET, Frame
 from numpy.random import Generator
 from scenes import degraded, made_up
-from targets import cut_out, drawn, log_uniform, paste, place, point, turned
+from targets import cut_out, drawn, log_uniform, paste, place, point, turned, warped
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.priors.learned.inputs import views_of
@@ -16,6 +16,8 @@ from dwmgipt_cli.priors.learned.inputs import views_of
 MARGIN = 28
 MADE_UP, AT_TARGETS, AT_CLUTTER = 0.11, 0.5, 0.42
 DECOYS_A_MEGAPIXEL = 250
+# A target of more pixels than this is told by its shape as well as its height.
+SHAPELY = 30
 
 
 def _decoys(frame: Frame) -> Array:
@@ -77,13 +79,17 @@ class Crops:
         if source.has_points and kind < 0.5:
             stamp = point(random)
         elif kind < 0.92 and own:
-            stamp = turned(own[random.integers(len(own))], random)
+            # Large ones are rare, and hold most of the pixels.
+            tried = (own[index] for index in random.integers(len(own), size=random.choice([1, 1, 4])))
+            stamp = turned(max(tried, key=lambda one: one.mask.size), random)
+            if stamp.mask.sum() > SHAPELY and random.random() < 0.35:
+                stamp = warped(stamp, random)
         else:
             stamp = drawn(random, log_uniform(random, 1.5, 8))
         if not (placed := place(frame, stamp, y, x)):
             return
         clutter = float(frame.grey[max(y - 8, 0) : y + 9, max(x - 8, 0) : x + 9].std())
-        least = 3.5 * clutter + 5
+        least = (2.3 if stamp.mask.sum() > SHAPELY else 3.5) * clutter + 5
         height = stamp.height * log_uniform(random, 0.6, 1.2)
         if stamp.height == 1:
             height = least * log_uniform(random, 1.1, 3)

@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from dwmgipt_cli.arrays import Array
 
-ROUGH_OUTLINE, FAR_FROM_TARGETS, OUTLINE_WEIGHT = 0.15, 0.02, 3.0
+ROUGH_OUTLINE, FAR_FROM_TARGETS, OUTLINE_WEIGHT = 0.15, 0.008, 3.0
 
 
 def _grown(mask: Array, by: int) -> Array:

@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from dwmgipt_cli.priors.learned.inputs import CHANNELS
 
-WIDTHS = (16, 24, 32, 48)
+WIDTHS = (16, 24, 32, 64)
 
 
 def _layer(inputs: int, outputs: int, kernel: int = 3, stride: int = 1) -> nn.Sequential:

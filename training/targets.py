@@ -61,6 +61,20 @@ def enlarged(stamp: Stamp, size: float) -> Stamp:
     return Stamp(relief, mask > 0.5, stamp.height, stamp.label)
 
 
+def warped(stamp: Stamp, random: Generator) -> Stamp:
+    """Another shape from a known one: turned by any angle, stretched, and so somewhat softer."""
+    stretch = np.diag([log_uniform(random, 0.85, 1.7), log_uniform(random, 0.75, 1.25)])
+    linear = stretch @ cv2.getRotationMatrix2D((0, 0), random.uniform(0, 360), 1)[:, :2]
+    size = np.array(stamp.mask.shape[::-1])
+    room = (np.abs(linear) @ size).astype(int) + 1
+    matrix = np.column_stack([linear, (room - linear @ size) / 2])
+    relief, mask = (
+        cv2.warpAffine(image.astype(np.float32), matrix, room.tolist())
+        for image in (stamp.relief, stamp.mask)
+    )
+    return Stamp(relief, mask > 0.5, stamp.height, stamp.label)
+
+
 def drawn(random: Generator, size: float) -> Stamp:
     """A Gaussian spot, an ellipse or a box that is about `size` pixels long."""
     half = int(0.8 * size) + 3

@@ -51,8 +51,8 @@ def _rows(
 @jobs_option
 @fitting.fitting_options
 def command(at_fa: float, sample: int | None, jobs: int | None, **options: Any) -> None:
-    """Score the detector without the solver, the prior, the auto-weights, the reweighting and the
-    multi-granularity split, one at a time.
+    """Score the detector without one part at a time: the solver, its prior, the auto-weights, the
+    reweighting, the multi-granularity split, the cues and the network.
 
     Each variant has its outline and confidence refitted, so that none is judged by another's weights,
     and is scored on frames held out from that fit.

@@ -23,12 +23,12 @@ from dwmgipt_cli.scoring.columns import MILLION, markdown
 from dwmgipt_cli.scoring.dataset import evenly_spread
 from dwmgipt_cli.scoring.matching import Counts
 from dwmgipt_cli.tuning.examples import Example
-from dwmgipt_cli.tuning.fitting import PARTS, Fitter, Goal, HeldOut, counts_of
+from dwmgipt_cli.tuning.fitting import PARTS, Fitter, Goal, HeldOut, counts_of, parts_of
 from dwmgipt_cli.tuning.reliability import Bin, reliability
 from dwmgipt_cli.tuning.verdict import Verdict, changes, judge
 from dwmgipt_cli.writers.atomic import write_atomic
 
-# A fit costs about this many detections of each frame, with the salience prior.
+# A fit costs about this many detections of each frame.
 DETECTIONS_PER_FIT = 4
 LEAST_FRAMES = 10
 MOST_PIXELS = 1e9
@@ -79,13 +79,11 @@ def _tables(
 def _fittable(parts: Sequence[str], start: Settings, frames: Sequence[fitting.Listed]) -> list[str]:
     """The parts that this detector has and these labels can fit. Flags that are left idle say so."""
     has_masks = any(one.pair.annotation.is_mask and one.pair.annotation.file for one in frames)
-    if not detector_for(start).is_calibrated:
-        kept, why = [part for part in parts if part == "threshold"], "this method has only a threshold to fit"
-    else:
-        kept, why = (
-            [part for part in parts if has_masks or part != "outline"],
-            "only masks can fit an outline",
-        )
+    kept = [part for part in parts if part in parts_of(start)]
+    why = f"this detector has only {', '.join(parts_of(start))} to fit"
+    if "outline" in kept and not has_masks:
+        kept.remove("outline")
+        why = "only masks can fit an outline"
     if not kept:
         raise UsageError(f"--fit {','.join(parts)}: {why}. Leave --fit out.")
     if len(kept) < len(parts) < len(PARTS):

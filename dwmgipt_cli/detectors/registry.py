@@ -4,12 +4,14 @@ from collections.abc import Callable
 
 from dwmgipt_cli.detectors.baselines import BASELINES
 from dwmgipt_cli.detectors.guided.classic import ClassicDetector
+from dwmgipt_cli.detectors.guided.learned import LearnedDetector
 from dwmgipt_cli.detectors.paper import BaselineDetector, PaperDetector
 from dwmgipt_cli.detectors.protocol import Detector
 from dwmgipt_cli.detectors.settings import DetectorSettings
 
 # By `prior` if `method` is dwmgipt, and otherwise by `method`.
 DETECTORS: dict[str, Callable[[DetectorSettings], Detector]] = {
+    "learned": LearnedDetector,
     "salience": ClassicDetector,
     "steering": PaperDetector,
     "uniform": PaperDetector,

@@ -6,6 +6,7 @@ from typing import Literal
 from dwmgipt_cli.detectors.baselines import BaselineSettings, MethodName
 from dwmgipt_cli.detectors.guided.confidence import ConfidenceWeights
 from dwmgipt_cli.detectors.guided.guide import GuideSettings
+from dwmgipt_cli.detectors.guided.learned_settings import LearnedSettings
 from dwmgipt_cli.detectors.guided.outline import OutlineSettings
 from dwmgipt_cli.detectors.threshold import ThresholdSettings
 from dwmgipt_cli.detectors.tiles import TileSettings
@@ -20,12 +21,13 @@ from dwmgipt_cli.tensor.patches import PatchSettings
 @dataclass(frozen=True, kw_only=True)
 class DetectorSettings:
     method: MethodName = setting("The detector: ours, or a baseline.")
-    prior: Literal["salience", "steering", "uniform"] = setting(
-        "What guides the solver: our salient spots, the paper's steering kernel, or nothing."
+    prior: Literal["learned", "salience", "steering", "uniform"] = setting(
+        "What guides the solver: our network, our salient spots, the paper's kernel, nothing."
     )
     min_confidence: float = setting(
-        "Least confidence of a detection, with the salience prior.", low=0, high=1
+        "Least confidence of a detection, with the learned or salience prior.", low=0, high=1
     )
+    learned: LearnedSettings
     salience: SalienceSettings
     spots: SpotSettings
     guide: GuideSettings

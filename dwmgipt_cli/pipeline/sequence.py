@@ -19,8 +19,10 @@ from dwmgipt_cli.tracking.settling import Settled, Settler
 T = TypeVar("T")
 Content = Picture | FrameError
 
+# Plain skies look related, so a folder of stills seldom shows more than this.
+UNRELATED_SHARE = 0.25
 UNRELATED = (
-    "most of these frames show another scene than their neighbours, and tracking keeps only targets that "
+    "many of these frames show another scene than their neighbours, and tracking keeps only targets that "
     "persist. Leave out --track for unrelated stills."
 )
 
@@ -109,7 +111,10 @@ class Follower:
             unrelated += bool(candidates and not candidates.is_related)
             for settled in settler.add(candidates.sighting() if candidates else None):
                 yield self._final(*held.popleft(), settled)
-        if warning := too_short(settler.taken, self._settings) or (2 * unrelated > settler.taken) * UNRELATED:
+        if (
+            warning := too_short(settler.taken, self._settings)
+            or (unrelated > UNRELATED_SHARE * settler.taken) * UNRELATED
+        ):
             self._warn(warning)
         for settled in settler.finish():
             yield self._final(*held.popleft(), settled)

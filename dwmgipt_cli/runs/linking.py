@@ -6,7 +6,7 @@ The tracks depend on the record alone, so not on which worker or which run did a
 from collections.abc import Callable, Iterable, Iterator
 
 from dwmgipt_cli.pipeline.selection import parse_frames
-from dwmgipt_cli.pipeline.sequence import UNRELATED, too_short
+from dwmgipt_cli.pipeline.sequence import UNRELATED, UNRELATED_SHARE, too_short
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.runs import checkpoints
 from dwmgipt_cli.runs.rows import Row
@@ -90,7 +90,7 @@ def tracks_at(sequence: StoredSequence, place: int) -> dict[int, int]:
 def why_untrackable(sequence: StoredSequence, settings: Settings) -> str:
     """A warning if the frames are no sequence in which a target could be followed."""
     related = sequence.record.value("SELECT avg(is_related) FROM steps WHERE sequence = ?", sequence.id)
-    return too_short(sequence.length(), settings) or (UNRELATED if related < 0.5 else "")
+    return too_short(sequence.length(), settings) or (UNRELATED if related < 1 - UNRELATED_SHARE else "")
 
 
 def track_rows(sequence: StoredSequence, settings: Settings) -> Iterator[tuple[object, ...]]:

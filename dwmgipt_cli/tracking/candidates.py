@@ -58,7 +58,14 @@ class Candidates:
             more["time"] = float(self.time)
         if link := self.link:
             motion = None if link.motion is None else link.motion.ravel().tolist()
-            more["motion"] = [motion, link.is_repeat, link.is_cut, self.is_related, self.verdicts]
+            more["motion"] = [
+                motion,
+                link.is_repeat,
+                link.is_cut,
+                link.change,
+                self.is_related,
+                self.verdicts,
+            ]
         tail = json.dumps(more, separators=(",", ":")).encode() if more else b""
         return header + detections + small.detail.tobytes() + self.pixels.astype(_PIXEL).tobytes() + tail
 
@@ -79,8 +86,8 @@ class Candidates:
         )
         if "motion" not in more:
             return plain
-        motion, is_repeat, is_cut, is_related, verdicts = more["motion"]
-        link = Link(motion and np.reshape(motion, (3, 3)), is_repeat, is_cut)
+        motion, is_repeat, is_cut, change, is_related, verdicts = more["motion"]
+        link = Link(motion and np.reshape(motion, (3, 3)), is_repeat, is_cut, change and tuple(change))
         return replace(plain, is_related=is_related, link=link, verdicts=[tuple(pair) for pair in verdicts])
 
     def sighting(self) -> Sighting:

@@ -58,7 +58,7 @@ class Judge:
         self._waiting: deque[Hit] = deque()
         self._tracks: list[Track] = []
         self._moving_only, self._travel = settings.moving_only, Travel()
-        # Single frames' evidence, summed like the whole; it must do for a chain that has not moved.
+        # Single frames' evidence, summed; it must do for a chain that has not moved.
         self._alone, self._stands_out = 0.0, False
         self._restart(0.0)
 
@@ -67,8 +67,9 @@ class Judge:
         if not hit.is_held:
             self._recent.append(hit)
             self._travel.add(hit.in_scene, hit.in_frame, hit.novelty, hit.area)
-        self._alone = max(self._alone + hit.alone, 0.0)
-        self._stands_out |= hit.novelty is None or self._alone >= self.settings.confirm
+        # Bounded below, so that a target which comes out of hiding is not held to its past for ever.
+        self._alone = max(self._alone + hit.alone - self.settings.still, -self.settings.lose)
+        self._stands_out = hit.novelty is None or self._alone >= self.settings.confirm
         if len(self._recent) == self._recent.maxlen or len(self._waiting) > 2 * self.settings.span:
             self._weigh_all_but(self.settings.span)
 

@@ -15,7 +15,9 @@ class CameraSettings:
         default=2.5,
         above=0,
     )
-    blanked: int = setting("Confident candidates left out of a thumbnail, at most.", default=4, low=0)
+    blanked: int = setting(
+        "Confident candidates left out of a thumbnail, at most.", default=300, before=4, low=0
+    )
     least_match: float = setting(
         "Thumbnails that correlate less than this do not match.", default=0.35, above=0, high=1
     )
@@ -74,9 +76,12 @@ class EvidenceSettings:
     lose: float = setting("A track ends at its best once it has lost this much.", default=12.0, above=0)
     moving: float = setting("Evidence from a candidate that continues a steady motion.", default=2.6, low=0)
     moving_weight: float = setting("Weight of such a candidate's log-odds.", default=0.3, low=0)
-    new: float = setting("As `moving`, with the motion prior.", default=2.0, low=0)
+    new: float = setting("As `moving`, with the motion prior.", default=1.3, low=0)
     new_weight: float = setting("As `moving_weight`, for its log-odds of being new.", default=0.5, low=0)
     not_new: float = setting("Single-frame log-odds stand in for those, less this.", default=3.0, low=0)
+    still: float = setting(
+        "Log-odds above min_confidence's that a track needs on average if it never moves.", default=0.7, low=0
+    )
     misfit_weight: float = setting("Weight of its misfit to the predicted place.", default=0.5, low=0)
     holding: float = setting(
         "Evidence added to a weak candidate of a confirmed, still track.", default=1.0, low=0

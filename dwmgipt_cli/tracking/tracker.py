@@ -55,7 +55,7 @@ class Tracker:
         is_cut, motion = (False, None) if sighting is None else self._look(sighting)
         time, is_repeat = None, False
         if sighting and self._max_gap:
-            time, is_repeat = sighting.time, bool(sighting.link and sighting.link.is_repeat)
+            time, is_repeat = sighting.time, self._clock.is_frozen(sighting.link, self._max_gap)
         elapsed = self._clock.advance(time, is_repeat=is_repeat)
         if elapsed > self._max_gap + 1:
             # After so long a stillness the scene was at rest, not frozen; after so long a gap, anything goes.
@@ -96,7 +96,8 @@ class Tracker:
             motion = np.array([[1, 0, shift.real], [0, 1, shift.imag], [0, 0, 1]])
         centre = np.array(sighting.shape[::-1]) / 2
         self._position += complex(*(centre - moved(centre, motion)))
-        return resized or (is_cut and measured is None), motion
+        # Thumbnails alone take a codec's refresh of a blank sky for a cut.
+        return resized or (is_cut and (sighting.link is None or sighting.link.is_cut)), motion
 
 
 def follow(

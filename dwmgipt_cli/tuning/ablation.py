@@ -16,5 +16,9 @@ def ablations(whole: Settings) -> dict[str, Settings]:
         "no reweighting": {"solver.reweighting": False},
         "no multi-granularity": {"patch.multi_granularity": False},
     }
+    if whole.prior == "learned":
+        cues = (name for name in vars(whole.learned.confidence) if name != "bias" and "network" not in name)
+        removals["no cues"] = {f"learned.confidence.{name}": 0 for name in cues}
+        removals["no network"] = {"prior": "salience"}
     variants = {name: schema.changed(whole, changes) for name, changes in removals.items()}
     return {"whole": whole} | {name: variant for name, variant in variants.items() if variant != whole}

@@ -16,7 +16,9 @@ from dwmgipt_cli.tuning.examples import Example
 
 NOISE_LEVELS = (7, 15, 25)
 NOISY_WEIGHT, ERASED_WEIGHT, PLAIN_WEIGHT = 0.2, 0.1, 1.0
-PLAIN_FRAMES = 400
+PLAIN_FRAMES, SKY_FRAMES = 400, 160
+# A flock counts for this many targets at most.
+FLOCK_SAY = 8
 
 
 def _erased(example: Example) -> Example:
@@ -53,6 +55,34 @@ def _plain(generator: np.random.Generator, sign: int) -> Example:
 def plain_examples(polarity: str) -> list[Example]:
     generator = np.random.default_rng(0)
     return [_plain(generator, -1 if polarity == "dark" else 1) for _ in range(PLAIN_FRAMES)]
+
+
+def _quiet_sky(generator: np.random.Generator, sign: int) -> Example:
+    """A flock of clear spots, or one clear target of 1 to 44 pixels."""
+    height, width = generator.integers(128, 288, 2)
+    y, x = np.indices((height, width))
+    sigma, is_flock = generator.choice([0, 0.5, 1, 2, 4, 8]), generator.random() < 0.25
+    frame = 50 + generator.choice([0, 30]) * y / height + generator.normal(0, sigma, y.shape)
+    truth, taken = np.zeros((2, height, width), bool)
+    size = generator.uniform(1.5, 6) if is_flock else 44 ** generator.random() ** 0.6
+    peak, is_soft = min((sigma + 1.5) * 8 * 8 ** generator.random(), 160), generator.random() < 0.6
+    count = round(8 * 20 ** generator.random()) if is_flock else 1
+    for _ in range(count):
+        row, column = (generator.integers(int(size + 3), int(side - size - 3)) for side in y.shape)
+        if not taken[row, column]:
+            distance = np.hypot(y - row, x - column) / (size / 2)
+            spot = np.exp(-1.1 * distance**2) if is_soft else distance <= 1
+            frame += peak * generator.uniform(0.8, 1.2) * spot
+            truth |= spot > 0.35
+            taken |= distance < 4 + 8 / size
+    pixels = frame.round().clip(0, 255).astype(np.uint8)
+    say = PLAIN_WEIGHT * min(FLOCK_SAY / count, 1)
+    return Example("sky", pixels if sign > 0 else 255 - pixels, truth, say, made_up=True)
+
+
+def sky_examples(polarity: str) -> list[Example]:
+    generator = np.random.default_rng(1)
+    return [_quiet_sky(generator, -1 if polarity == "dark" else 1) for _ in range(SKY_FRAMES)]
 
 
 def altered_copies(examples: Sequence[Example]) -> Iterator[tuple[Example, Example]]:

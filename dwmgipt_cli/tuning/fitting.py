@@ -1,22 +1,42 @@
 """One fit, and its cross-validation."""
 
 import functools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from dwmgipt_cli import schema
 from dwmgipt_cli.detectors.registry import detector_for
 from dwmgipt_cli.pipeline.frame import detect_frame
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.scoring.matching import Counts, count_frame, spots_of
-from dwmgipt_cli.tuning.augment import altered_copies, plain_examples
+from dwmgipt_cli.tuning import classic_fits, learned_fits
+from dwmgipt_cli.tuning.augment import altered_copies, plain_examples, sky_examples
 from dwmgipt_cli.tuning.cuts import Scored, cuts, score_cuts, totals
 from dwmgipt_cli.tuning.examples import Example
-from dwmgipt_cli.tuning.models import View, fit_confidence, fit_outline, fit_spots, views_of
 from dwmgipt_cli.tuning.verdict import best_cut
 
-MODEL_FITS = {"spots": fit_spots, "outline": fit_outline, "confidence": fit_confidence}
-PARTS = (*MODEL_FITS, "threshold")
+PARTS = ("spots", "outline", "confidence", "threshold")
+
+
+@dataclass(frozen=True)
+class Model:
+    """How a detector's weights are fitted. `views_of` does, for a frame, the work that no weight changes."""
+
+    views_of: Callable[[Example, Settings], Iterable[Any]]
+    fits: Mapping[str, Callable[[Sequence[Any], Settings, float], Settings]]
+    made_up: tuple[Callable[[str], list[Example]], ...]
+
+
+MODELS = {
+    "learned": Model(learned_fits.views_of, learned_fits.FITS, (plain_examples, sky_examples)),
+    "salience": Model(classic_fits.views_of, classic_fits.FITS, (plain_examples,)),
+}
+
+
+def parts_of(settings: Settings) -> list[str]:
+    """The parts that this detector has to fit."""
+    return [*(MODELS[settings.prior].fits if detector_for(settings).is_calibrated else ()), "threshold"]
 
 
 @dataclass(frozen=True)
@@ -49,25 +69,22 @@ class Fitter:
     def __init__(self, start: Settings, examples: Sequence[Example], goal: Goal) -> None:
         self.start, self.examples, self.goal = start, examples, goal
         self.counts_at_start = functools.cache(functools.partial(counts_of, settings=start))
-        self._fits = [
-            fit
-            for part, fit in MODEL_FITS.items()
-            if part in goal.parts and detector_for(start).is_calibrated
-        ]
-        self._views: dict[Example, list[View]] = {}
-        self._plain: list[View] = []
+        fitted = [part for part in parts_of(start)[:-1] if part in goal.parts]
+        self._fits = [MODELS[start.prior].fits[part] for part in fitted]
+        self._views: dict[Example, list[Any]] = {}
+        self._plain: list[Any] = []
         self._unfitted: dict[Example, Scored] = {}
         if not self._fits:
             self._unfitted = dict(zip(examples, score_cuts(examples, start), strict=True))
             return
-        self._views = {example: list(views_of(example, start)) for example in examples}
+        model = MODELS[start.prior]
+        self._views = {example: list(model.views_of(example, start)) for example in examples}
         if goal.augment:
             # A copy is filed under its original, so that it never trains a fold that holds that out.
             for original, copy in altered_copies(examples):
-                self._views[original] += views_of(copy, start)
-            self._plain = [
-                view for one in plain_examples(start.input.polarity) for view in views_of(one, start)
-            ]
+                self._views[original] += model.views_of(copy, start)
+            made_up = (one for make in model.made_up for one in make(start.input.polarity))
+            self._plain = [view for one in made_up for view in model.views_of(one, start)]
 
     def _score(self, examples: Sequence[Example], settings: Settings) -> list[Scored]:
         return score_cuts(examples, settings) if self._fits else [self._unfitted[one] for one in examples]

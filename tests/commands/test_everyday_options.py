@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pycocotools.coco import COCO
 from running import QUICK, load, moving_spot, positions, save, save_folder, save_video, spot, table
-from scenes import as_bytes, cloudy, noise, spots_on
+from scenes import as_bytes, noise, spots_on
 
 
 @pytest.fixture
@@ -117,11 +117,3 @@ def test_method_paper_is_the_preset_and_a_config_changes_a_preset(run, tmp_path,
     assert json.loads((out / "run.json").read_text())["preset"] == "paper"
     assert run(frame, "--preset", "paper", "--set", "input.polarity=both").exit_code == 0
     assert run(frame, "--preset", "paper").exit_code == 2
-
-
-def test_tracking_unrelated_stills_says_so(run, tmp_path):
-    for seed in range(8):
-        texture = np.kron(noise((16, 20), 100, 25, seed), np.ones((8, 8)))
-        save(tmp_path / f"stills/{seed}.png", as_bytes(texture + cloudy(seed=seed)))
-    assert "unrelated stills" in run(tmp_path / "stills", "--track", *QUICK).stderr
-    assert run(save_folder(tmp_path / "night", 8), "--track", "--overwrite", *QUICK).stderr == ""

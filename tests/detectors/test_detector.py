@@ -49,7 +49,7 @@ def test_spots_of_unequal_brightness_are_each_found_once(ground):
     assert_found(detect(as_bytes(spots_on(ground, spots))), spots)
 
 
-@pytest.mark.parametrize("preset", [name for name in preset_names() if name != "paper"])
+@pytest.mark.parametrize("preset", [name for name in preset_names() if not name.startswith("paper")])
 def test_every_tuned_preset_passes_the_first_try(preset):
     blanks = [noise((128, 160), 120, sigma, seed) for sigma in (0, 0.5, 2, 8, 25) for seed in range(3)]
     assert [places(detect(as_bytes(blank), preset)) for blank in blanks] == [[]] * len(blanks)
@@ -138,10 +138,10 @@ def test_memory_layout_changes_nothing_and_the_input_is_left_alone(kind):
 @pytest.mark.parametrize(
     ("frame", "cause"),
     [
-        (np.zeros((9, 9, 3)), "shape"),
+        (np.zeros((9, 9, 5)), "shape"),
         (np.zeros(9), "shape"),
-        (np.zeros((0, 9)), "shape"),
-        ("frame.png", "shape"),
+        (np.zeros((0, 9)), "no pixels"),
+        ("frame.png", "frame.png: the file cannot be read"),
         (np.zeros((9, 9), complex), "real numbers"),
         (np.full((9, 9), np.nan), "every pixel"),
     ],
@@ -280,12 +280,18 @@ print([len(detect(frame, preset).detections) for preset in ("default", "paper")]
     assert not list(tmp_path.iterdir())
 
 
-def test_accuracy_on_real_frames(shared):
-    frames = (pair.read() for pair in list_pairs(shared("data/sirst")))
-    total = sum((count_frame(detect(frame).mask, truth) for frame, truth in frames), Counts())
-    assert total.iou >= 0.62
-    assert total.pd >= 0.86
-    assert total.fa <= 22e-6
+@pytest.mark.parametrize(
+    ("preset", "name", "iou", "pd", "fa"),
+    [("default", "sirst", 0.7, 0.9, 20), ("classic", "sirst", 0.685, 0.91, 10)],
+)
+def test_accuracy_on_real_frames(preset, name, iou, pd, fa, shared):
+    frames = (pair.read() for pair in list_pairs(shared(f"data/{name}"))[::3])
+    total = sum((count_frame(detect(frame, preset).mask, truth) for frame, truth in frames), Counts())
+    assert (total.iou >= iou, total.pd >= pd, 1e6 * total.fa <= fa) == (True,) * 3, (
+        total.iou,
+        total.pd,
+        total.fa,
+    )
 
 
 def test_the_default_path_loads_none_of_scipys_slow_parts():

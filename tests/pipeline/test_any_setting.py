@@ -75,6 +75,8 @@ def refused_key(values):
         return "tiles.overlap"
     if 0 < values["targets.max_area"] < values["targets.min_area"]:
         return "targets.max_area"
+    if values["input.channel"] > 0:
+        return "input.channel"
     return None
 
 

@@ -77,12 +77,23 @@ def test_a_bad_start_is_improved_on_frames_that_the_fit_never_saw(tune, tmp_path
     assert (tmp_path / "reliability.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_defaults_outline_and_confidence_are_refitted(tune, tmp_path):
+    timid = ("learned.confidence.bias=-25", "learned.outline.bias=-5", "learned.confidence.rivals=0")
+    done = tune(*(part for change in timid for part in ("--set", change)), "--stiffness", 0.02)
+    before, after = (float(rows_of(done)["own", when]["IoU %"]) for when in ("before", "after"))
+    assert before < 20 and after > 70
+    fitted = load_settings(config=tmp_path / "fitted.yaml")
+    assert (fitted.prior, fitted.learned.confidence.rivals) == ("learned", 0)
+    assert on_new_frames(tmp_path / "fitted.yaml").iou > 0.7
+    assert "--fit spots has no effect" in tune("--fit", "spots,threshold", "--overwrite").stderr
+
+
 def test_only_the_parts_asked_for_are_fitted_and_the_start_is_kept(tune, tmp_path):
     done = tune("--fit", "outline", "--set", "outline.level=1.2", "--set", "patch.step=11", "-q")
     assert (done.exit_code, done.stdout) == (0, "")
     fitted, usual = (
         schema.flatten(load_settings(config=tmp_path / "fitted.yaml")),
-        schema.flatten(load_settings()),
+        schema.flatten(load_settings("classic")),
     )
     assert {key for key in fitted if fitted[key] != usual[key] and not key.startswith("outline.")} == {
         "patch.step"
@@ -151,7 +162,7 @@ def test_an_existing_file_is_kept(tune, tmp_path):
     ("options", "words"),
     [
         (["--fit", "everything"], "choose among"),
-        (["--fit", "outline", *TOPHAT], "only a threshold"),
+        (["--fit", "outline", *TOPHAT], "only threshold"),
         (["--weights", "1,2"], "--weights"),
         (["--weights", "nan"], "--weights"),
         (["--plot", "plot.txt"], ".png"),
@@ -187,6 +198,7 @@ def test_a_faulty_dataset_is_refused(dwmgipt, dataset, command, spoil, words):
 
 def test_a_held_out_fold_has_no_say_in_its_own_fit(monkeypatch):
     monkeypatch.setattr("dwmgipt_cli.tuning.augment.PLAIN_FRAMES", 4)
+    monkeypatch.setattr("dwmgipt_cli.tuning.augment.SKY_FRAMES", 2)
     examples, folds = [example(scene) for scene in range(8)], [0] * 4 + [1] * 4
     mislabelled = [replace(one, truth=np.roll(one.truth, 9, 1)) for one in examples[:4]] + examples[4:]
 
@@ -250,7 +262,7 @@ def test_reliability_compares_confidence_with_the_share_that_hit():
 def test_ablate_scores_each_variant_alike_on_any_number_of_workers(dwmgipt, dataset):
     one, two = (rows_of(dwmgipt("ablate", dataset, *QUICK, "--sample", 6, "-j", jobs)) for jobs in (1, 2))
     assert one == two
-    assert {"whole", "no solver", "no prior"} <= {variant for _, variant in one}
+    assert {"whole", "no solver", "no prior", "no cues", "no network"} <= {variant for _, variant in one}
     assert float(one["own", "whole"]["Pd %"]) >= 90
     assert len({row["IoU %"] for row in one.values()}) > 1
 

@@ -110,7 +110,7 @@ def test_a_tuned_preset_keeps_its_meaning_in_python(home):
 def test_a_report_reads_the_folder_and_leaves_it_as_it_is(dwmgipt, home, out):
     assert dwmgipt("report", out).exit_code == 0
     page = (home / out / "report.html").read_text()
-    assert "000009" in page and ("sky" in page or out != "plain")
+    assert "000009" in page and {"plain": "sky", "tracked": "classic"}[out] in page
     assert (home / out / "record.sqlite").read_bytes() == (STORED / out / "record.sqlite").read_bytes()
 
 

@@ -1,4 +1,4 @@
-"""The tuned path: solve in windows around salient spots, then outline and judge each spot."""
+"""`classic`: solve in windows around salient spots, then outline and judge each spot."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,34 +6,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
-from dwmgipt_cli.detectors.guided.confidence import RIM, odds_against_noise, window_cues
+from dwmgipt_cli.detectors.guided.confidence import odds_against_noise, window_cues
 from dwmgipt_cli.detectors.guided.guide import split_windows
 from dwmgipt_cli.detectors.guided.outline import outline, relief_of
+from dwmgipt_cli.detectors.guided.solved import SolvedSpot, maps_of
 from dwmgipt_cli.detectors.guided.windows import distance_from
+from dwmgipt_cli.detectors.guided.zones import RIM
 from dwmgipt_cli.detectors.levels import Levels, adaptive_levels
 from dwmgipt_cli.detectors.protocol import Blob, Maps
 from dwmgipt_cli.detectors.settings import DetectorSettings
 from dwmgipt_cli.priors.logistic import log_odds, logistic, logit
-from dwmgipt_cli.priors.salience.peaks import Peaks, find_peaks
+from dwmgipt_cli.priors.peaks import Peaks
+from dwmgipt_cli.priors.salience.peaks import find_peaks
 from dwmgipt_cli.priors.salience.spots import find_spots
-from dwmgipt_cli.tensor.admm import Solution
 
 # Windows solved together: enough to share the overhead, few enough to stay in the cache.
 BATCH = 16
 # Log-odds below which a spot is not even a weak candidate.
 HOPELESS = -6.0
-
-
-@dataclass(frozen=True)
-class SolvedSpot:
-    """One solved spot. `target` and `support` cover the `region` of the frame."""
-
-    blob: Blob
-    cues: dict[str, float]
-    region: tuple[slice, slice]
-    target: Array
-    support: Array
-    solution: Solution
 
 
 def solve_spots(grey: Array, spots: Peaks, settings: DetectorSettings) -> Iterator[SolvedSpot]:
@@ -51,35 +41,14 @@ def solve_spots(grey: Array, spots: Peaks, settings: DetectorSettings) -> Iterat
         touching = distance < RIM
         targets = np.maximum(split.target, 0) * (split.support | masks)
         table = np.array(list(cues.values())).T.tolist()
-        height, width = masks.shape[1:]
-        for i, (top, left) in enumerate(zip(split.tops.tolist(), split.lefts.tolist(), strict=True)):
-            region = slice(top, top + height), slice(left, left + width)
+        for i, region in enumerate(split.regions()):
             if ceiling[i] < HOPELESS or (taken[region] & touching[i]).any():
                 continue
             taken[region] |= masks[i]
             rows, columns = np.nonzero(masks[i])
-            blob = Blob(rows + top, columns + left, float(confidence[i]))
+            blob = Blob(rows + region[0].start, columns + region[1].start, float(confidence[i]))
             own_cues = dict(zip(cues, table[i], strict=True))
             yield SolvedSpot(blob, own_cues, region, targets[i], split.support[i], split.solution)
-
-
-def find_guided(grey: Array, settings: DetectorSettings) -> Maps:
-    """The blobs are those that are confident enough; the score is every blob's confidence on its pixels."""
-    spots = find_spots(find_peaks(grey, settings.salience), settings.spots, settings.min_confidence)
-    target, score = np.zeros(grey.shape, np.float32), np.zeros(grey.shape, np.float32)
-    prior = np.zeros(grey.shape, bool)
-    blobs, first = [], None
-    for candidate in solve_spots(grey, spots, settings):
-        blob, region = candidate.blob, candidate.region
-        first = first or candidate.solution
-        prior[region] |= candidate.support
-        score[blob.rows, blob.columns] = blob.confidence
-        if blob.confidence >= settings.min_confidence:
-            blobs.append(blob)
-            np.maximum(target[region], candidate.target, out=target[region])
-    if first is None:
-        return Maps(target, prior=prior, blobs=blobs, score=score)
-    return Maps(target, None, prior, len(first.history), first.converged, first.history, blobs, score)
 
 
 @dataclass(frozen=True)
@@ -93,7 +62,9 @@ class ClassicDetector:
         return adaptive_levels(frame)
 
     def find(self, grey: Array) -> Maps:
-        return find_guided(grey, self.settings)
+        settings = self.settings
+        spots = find_spots(find_peaks(grey, settings.salience), settings.spots, settings.min_confidence)
+        return maps_of(solve_spots(grey, spots, settings), grey.shape, settings.min_confidence)
 
     def reads(self, key: str) -> bool:
         sections = ("salience.", "spots.", "guide.", "patch.", "solver.", "outline.", "confidence.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.guided import windows as stack
-from dwmgipt_cli.priors.salience.peaks import Peaks
+from dwmgipt_cli.priors.peaks import Peaks
 from dwmgipt_cli.schema import setting
 from dwmgipt_cli.tensor.admm import Solution, SolverSettings, solve
 from dwmgipt_cli.tensor.patches import PatchGrid, PatchSettings
@@ -50,14 +50,41 @@ class Split:
     summits: stack.Pixels
     solution: Solution
 
+    def regions(self) -> list[tuple[slice, slice]]:
+        """Where each window lies in the frame."""
+        height, width = self.windows.shape[1:]
+        corners = zip(self.tops.tolist(), self.lefts.tolist(), strict=True)
+        return [(slice(top, top + height), slice(left, left + width)) for top, left in corners]
 
-def _filled(windows: Array, support: Array, blurs: tuple[float, ...]) -> Array:
+
+def filled(windows: Array, support: Array, blurs: tuple[float, ...]) -> Array:
     """The weighted mean of the pixels outside the support; a wider blur takes over deep inside it."""
     known = (~support).astype(np.float32)
     parts = np.concatenate([windows * known, known])
     total = sum(1e-3**rank * stack.blur(parts, sigma) for rank, sigma in enumerate(blurs))
     values, weights = np.split(np.asarray(total), 2)
     return values / (weights + 1e-12)
+
+
+def solve_on_support(
+    windows: Array,
+    support: Array,
+    raised: Array,
+    heights: Array,
+    settings: GuideSettings,
+    patch: PatchSettings,
+    solver: SolverSettings,
+) -> tuple[Array, Solution]:
+    """T for a stack of windows (n, rows, columns) in grey levels, with a prior that is high on `support`.
+
+    T starts as `raised` there. `heights` (n, 1, 1) are the spots' own, which set each window's unit.
+    """
+    grid, unit = PatchGrid(windows.shape[1:], patch), settings.scale * heights
+    prior = np.where(support, np.float32(1), np.float32(settings.outside_prior))
+    start = raised * (support & settings.warm_start)
+    data, weights, guess = np.split(grid.to_tensors(np.concatenate([windows / unit, prior, start / unit])), 3)
+    solution = solve(data, weights, grid.unfolding_widths, solver, guess)
+    return grid.to_images(solution.target) * unit, solution
 
 
 def split_windows(
@@ -73,13 +100,8 @@ def split_windows(
     heights = np.maximum(raised[summits], LEAST_HEIGHT)[:, None, None]
     core = stack.connected_to(raised >= settings.support_level * heights, summits)
     support = stack.distance_from(core) <= settings.support_margin
-
-    grid, unit = PatchGrid(windows.shape[1:], patch), settings.scale * heights
-    prior = np.where(support, np.float32(1), np.float32(settings.outside_prior))
-    start = (windows - _filled(windows, support, settings.fill_blurs)) * (support & settings.warm_start)
-    data, weights, guess = np.split(grid.to_tensors(np.concatenate([windows / unit, prior, start / unit])), 3)
-    solution = solve(data, weights, grid.unfolding_widths, solver, guess)
-    target = grid.to_images(solution.target) * unit
+    raised = windows - filled(windows, support, settings.fill_blurs)
+    target, solution = solve_on_support(windows, support, raised, heights, settings, patch, solver)
     return Split(
         tops,
         lefts,

@@ -48,16 +48,9 @@ class Relief:
     noisiness: Array
 
 
-def _robust_deviation(grain: Array) -> Array:
-    """From the median size, which the spot itself does not move."""
-    sizes = np.abs(grain[:, ::2, ::2]).reshape(len(grain), -1)
-    middle = sizes.shape[1] // 2
-    return np.partition(sizes, middle, axis=1)[:, middle, None, None] / 0.6745
-
-
 def relief_of(split: Split, settings: OutlineSettings) -> Relief:
     """Blur each map as far as its noise calls for; or the outline would wander off through the noise."""
-    target, noise = split.target, _robust_deviation(split.grain)
+    target, noise = split.target, stack.robust_deviation(split.grain)
     heights = np.maximum(target[split.summits], LEAST_HEIGHT)[:, None, None]
     noisiness = np.minimum(settings.noisy_below * noise / heights, 1) ** 2
     target = target + noisiness * (stack.blur(target, settings.noise_blur) - target)

@@ -43,6 +43,13 @@ def grain(windows: Array) -> Array:
     return noise
 
 
+def robust_deviation(grain: Array) -> Array:
+    """(windows, 1, 1), from the median size, which the spot itself does not move."""
+    sizes = np.abs(grain[:, ::2, ::2]).reshape(len(grain), -1)
+    middle = sizes.shape[1] // 2
+    return np.partition(sizes, middle, axis=1)[:, middle, None, None] / 0.6745
+
+
 def opened(window: Array, height: int, width: int) -> Array:
     """The window without whatever bright thing cannot hold a box of this size."""
     return cv2.morphologyEx(window, cv2.MORPH_OPEN, np.ones((height, width), np.uint8))
@@ -50,6 +57,11 @@ def opened(window: Array, height: int, width: int) -> Array:
 
 def distance_from(masks: Array) -> Array:
     return each(lambda outside: cv2.distanceTransform(outside, cv2.DIST_L2, 3), (~masks).view(np.uint8))
+
+
+def highest(windows: Array) -> Pixels:
+    rows, columns = np.divmod(windows.reshape(len(windows), -1).argmax(axis=1), windows.shape[2])
+    return np.arange(len(windows)), rows, columns
 
 
 def highest_near(windows: Array, centres: Pixels, reach: int) -> Pixels:

@@ -1,7 +1,7 @@
 """The camera's motion between two frames, as a homography: a 3 × 3 matrix on (x, y, 1)."""
 
+import functools
 from dataclasses import dataclass
-from functools import cached_property
 
 import cv2
 import numpy as np
@@ -25,19 +25,23 @@ WIDE_SPREAD = 0.18
 LEAST_LIKENESS = 0.7
 # A frame that nowhere differs from the last by more than this many grey levels repeats it.
 REPEAT_LEVELS = 1.5
-# Frames that correlate less than this show different scenes, unless both are no smoother than noise.
-LEAST_KINSHIP, LEAST_STRUCTURE = 0.25, 0.3
+# Frames that correlate less than this show different scenes, if shapes cover this share of one.
+LEAST_KINSHIP, LEAST_SHAPES = 0.25, 0.15
 
 
 @dataclass(frozen=True)
 class Link:
-    """How a frame follows from the one before. `motion` is None if nothing shows the camera's."""
+    """How a frame follows from the one before. `motion` is None if nothing shows the camera's.
+
+    `change` is the largest and the root mean square difference between them, in grey levels.
+    """
 
     motion: Array | None = None
     is_repeat: bool = False
     is_cut: bool = False
+    change: tuple[float, float] | None = None
 
-    @cached_property
+    @functools.cached_property
     def inverse(self) -> Array:
         return STILL if self.motion is None else np.linalg.inv(self.motion)
 
@@ -46,31 +50,40 @@ def link_between(view: View, later: View, *, is_fixed: bool = False) -> Link:
     if view.detail.shape != later.detail.shape:
         return Link(is_cut=True)
     change = cv2.addWeighted(view.detail, 1, later.detail, -later.unit / view.unit, 0)
-    if cv2.norm(change, cv2.NORM_INF) <= REPEAT_LEVELS * view.step:
+    largest, usual = (
+        cv2.norm(change, cv2.NORM_INF) / view.step,
+        cv2.norm(change) / view.step / change.size**0.5,
+    )
+    if largest <= REPEAT_LEVELS:
         return Link(STILL, is_repeat=True)
     motion = None if is_fixed else align(view, later)
-    return Link(motion, is_cut=motion is None and _are_unrelated(view.small, later.small))
+    is_cut = motion is None and _are_unrelated(view, later)
+    return Link(motion, is_cut=is_cut, change=(round(largest, 1), round(usual, 3)))
 
 
-def _are_unrelated(image: Array, other: Array) -> bool:
-    first, second = (each - np.float32(128) for each in (image, other))
-    if max(_correlation(each[2:, 2:], each[:-2, :-2]) for each in (first, second)) < LEAST_STRUCTURE:
+def _are_unrelated(view: View, other: View) -> bool:
+    first, second = (each.small - np.float32(128) for each in (view, other))
+    if _correlation(cv2.pyrDown(first), cv2.pyrDown(second)) >= LEAST_KINSHIP:
         return False
-    return _correlation(cv2.pyrDown(first), cv2.pyrDown(second)) < LEAST_KINSHIP
+    is_shown = max(np.abs(each.shapes).mean() for each in (view, other)) >= LEAST_SHAPES
+    return bool(is_shown and _correlation(view.shapes, other.shapes) < LEAST_KINSHIP)
 
 
 def _correlation(first: Array, second: Array) -> float:
     return float(np.vdot(first, second) / np.sqrt(np.vdot(first, first) * np.vdot(second, second) + 1))
 
 
-def _corners(view: View) -> Array:
+def corners_of(view: View) -> Array:
     """(corners, 2) as x, y in the small image: the best of each cell."""
-    strength = cv2.cornerMinEigenVal(cv2.pyrDown(view.small), 5)
+    strength: Array = cv2.cornerMinEigenVal(cv2.pyrDown(view.small), 5)
     if view.missing is not None:
         hidden = cv2.resize(
             view.missing.astype(np.float32), strength.shape[::-1], interpolation=cv2.INTER_AREA
         )
         strength[cv2.dilate(hidden, np.ones((9, 9))) > 0] = 0
+    strength *= cv2.resize(
+        view.is_scenery.view(np.uint8), strength.shape[::-1], interpolation=cv2.INTER_NEAREST
+    )
     strength = strength[3:-3, 3:-3]
     height, width = (max(side // CELLS, 4) for side in strength.shape)
     rows, columns = strength.shape[0] // height, strength.shape[1] // width
@@ -84,7 +97,7 @@ def _corners(view: View) -> Array:
 
 def align(view: View, other: View) -> Array | None:
     """What takes a place in `view` to the same part of the scene in `other`; None if nothing shows it."""
-    corners = _corners(view)
+    corners = corners_of(view)
     if len(corners) < LEAST_CORNERS:
         return None
     found = _fit(view.small, corners, other.small, STILL, levels=2)
@@ -92,6 +105,21 @@ def align(view: View, other: View) -> Array | None:
         found = _fit(view.small, corners, other.small, jolt, levels=1)
     grow = np.diag([view.shrink, view.shrink, 1.0])
     return None if found is None else grow @ found @ np.linalg.inv(grow)
+
+
+def drift(view: View, corners: Array, other: View, motion: Array) -> Array:
+    """The shift (x, y) in `other` by which a chain of motions from `view` has gone astray; 0 if unknown.
+
+    The sensor's pattern stands still, and so holds each step back a little.
+    """
+    if len(corners) < LEAST_CORNERS:
+        return np.zeros(2)
+    grow = np.diag([view.shrink, view.shrink, 1.0])
+    guess = np.linalg.inv(grow) @ motion @ grow
+    start, end = _followed(view.small, corners, other.small, guess, levels=1)
+    if len(start) < LEAST_CORNERS:
+        return np.zeros(2)
+    return view.shrink * np.median(end - moved(start, guess), axis=0)
 
 
 def moved(places: Array, motion: Array) -> Array:
@@ -111,7 +139,8 @@ def _jolt(image: Array, other: Array) -> Array | None:
     return np.array([[1, 0, 2 * x], [0, 1, 2 * y], [0, 0, 1]]) if np.hypot(x, y) > 1 else None
 
 
-def _fit(image: Array, corners: Array, other: Array, guess: Array, levels: int) -> Array | None:
+def _followed(image: Array, corners: Array, other: Array, guess: Array, levels: int) -> tuple[Array, Array]:
+    """The corners that are found again in `other`, and their places there."""
     followed, status, _ = cv2.calcOpticalFlowPyrLK(
         image,
         other,
@@ -123,7 +152,11 @@ def _fit(image: Array, corners: Array, other: Array, guess: Array, levels: int) 
         flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
     )
     good = (status.ravel() == 1) & (_likeness(image, corners, other, followed) >= LEAST_LIKENESS)
-    start, end = corners[good], followed[good]
+    return corners[good], followed[good]
+
+
+def _fit(image: Array, corners: Array, other: Array, guess: Array, levels: int) -> Array | None:
+    start, end = _followed(image, corners, other, guess, levels)
     if len(start) < LEAST_CORNERS:
         return None
     # OpenCV seeds its RANSAC anew on each call, so the fit depends on these points alone.

@@ -1,14 +1,19 @@
 """Hold the frames around each frame of a stream, and know how each lies against it."""
 
-from collections.abc import Iterable, Iterator
+import functools
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from dwmgipt_cli.arrays import Array
-from dwmgipt_cli.priors.motion.alignment import STILL, Link, link_between
+from dwmgipt_cli.priors.motion.alignment import STILL, Link, corners_of, drift, link_between, travel
 from dwmgipt_cli.priors.motion.views import View
 
 # Neighbours lie at these shares of the reach, on each side.
 SPACING = (1 / 15, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 1)
+# A neighbour is aligned anew once the view has moved by this many pixels, and up to this share of its side.
+LEAST_TRAVEL, MOST_TRAVEL = 3.0, 0.3
 
 
 class Neighbour(NamedTuple):
@@ -17,6 +22,19 @@ class Neighbour(NamedTuple):
     view: View
     motion: Array
     offset: int
+
+
+def _without_drift(view: View, corners: Callable[[], Array], side: list[Neighbour]) -> list[Neighbour]:
+    """Measure the drift at a far neighbour, and take its share off each."""
+    shape = view.detail.shape
+    usable = (
+        one for one in side[::-1] if LEAST_TRAVEL <= travel(one.motion, shape) <= MOST_TRAVEL * min(shape)
+    )
+    if (far := next(usable, None)) is None:
+        return side
+    a_frame = np.zeros((3, 3))
+    a_frame[:2, 2] = drift(view, corners(), far.view, far.motion) / far.offset
+    return [one._replace(motion=(STILL + one.offset * a_frame) @ one.motion) for one in side]
 
 
 class Neighbourhood:
@@ -56,7 +74,10 @@ class Neighbourhood:
 
     def neighbours(self, place: int) -> list[Neighbour]:
         """From the earliest to the latest."""
-        return [*self._side(place, -1)[::-1], *self._side(place, 1)]
+        view = self.views[place]
+        corners = functools.cache(lambda: corners_of(view)[::2].copy())
+        earlier, later = (_without_drift(view, corners, self._side(place, way)) for way in (-1, 1))
+        return [*earlier[::-1], *later]
 
     def _side(self, centre: int, direction: int) -> list[Neighbour]:
         found: list[Neighbour] = []

@@ -16,6 +16,9 @@ WILDEST = 1e6
 # The least step between levels that is believed, as a share of the frame's spread.
 FINEST_STEP = 2e-3
 SHARP_STEP = 1 / 1024
+THUMBNAIL = 24
+# Scenery makes this share of the detail, and more grey levels than a codec's blotches on a blank sky.
+LEAST_SCENERY, CODEC_RIPPLE = 0.2, 0.45
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,9 @@ class View:
     """`detail` (rows, columns) is the frame less its smooth part, in multiples of `unit` of the input.
 
     `step` is the gap between its grey levels, in the same multiples. `sharp` is the finest detail, as int16
-    in `SHARP_STEP`s of the unit. `small` is the detail as uint8, with pixels `shrink` apart.
+    in `SHARP_STEP`s of the unit. `small` is the detail as uint8, with pixels `shrink` apart. `shapes` is a
+    thumbnail that is ±1 where the frame is clearly brighter or darker than around it, and otherwise 0.
+    `is_scenery`, of a quarter of `small`'s sides, is False where lone spots make all of the detail.
     """
 
     detail: Array
@@ -33,6 +38,8 @@ class View:
     step: float
     small: Array
     shrink: int
+    shapes: Array
+    is_scenery: Array
 
 
 def view_of(pixels: Array, missing: Array | None = None) -> View | None:
@@ -61,9 +68,30 @@ def view_of(pixels: Array, missing: Array | None = None) -> View | None:
     sharp = cv2.addWeighted(
         detail, 1 / SHARP_STEP, cv2.medianBlur(detail, 3), -1 / SHARP_STEP, 0, dtype=cv2.CV_16S
     )
-    return View(
-        detail, sharp, missing, unit, step, cv2.convertScaleAbs(squashed, alpha=127, beta=128), shrink
+    picture = cv2.convertScaleAbs(squashed, alpha=127, beta=128)
+    scenery = _is_scenery(grey, size, step)
+    return View(detail, sharp, missing, unit, step, picture, shrink, _shapes(grey, detail, step), scenery)
+
+
+def _is_scenery(grey: Array, detail_size: Array, step: float) -> Array:
+    """A median removes spots, so what it leaves is the scene. Targets must not pass for it."""
+    half, quarter = (tuple(side // part for side in detail_size.shape[::-1]) for part in (2, 4))
+    broad = cv2.medianBlur(cv2.resize(grey, half, interpolation=cv2.INTER_AREA), 5)
+    relief = np.abs(broad - cv2.blur(broad, (7, 7), borderType=cv2.BORDER_REPLICATE))
+    left, whole = (
+        cv2.blur(cv2.resize(sizes, quarter, interpolation=cv2.INTER_AREA), (5, 5))
+        for sizes in (relief, detail_size)
     )
+    return left > np.maximum(LEAST_SCENERY * whole, CODEC_RIPPLE * step)
+
+
+def _shapes(grey: Array, detail: Array, step: float) -> Array:
+    stride = max(min(grey.shape) // (4 * THUMBNAIL), 1)
+    sample = grey[::stride, ::stride]
+    means = cv2.resize(sample, (THUMBNAIL, THUMBNAIL), interpolation=cv2.INTER_AREA)
+    relief = means - cv2.blur(means, (5, 5), borderType=cv2.BORDER_REPLICATE)
+    noise = 1.25 * cv2.mean(np.abs(detail[::4, ::4]))[0] * THUMBNAIL / sample.size**0.5
+    return np.sign(relief) * (np.abs(relief) > 2.5 * noise + step)
 
 
 def _normalised(pixels: Array, missing: Array | None) -> tuple[Array, float, float]:

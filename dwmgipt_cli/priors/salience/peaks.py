@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.priors.peaks import Peaks
 from dwmgipt_cli.schema import setting
 
 CELL = 4
@@ -33,23 +34,6 @@ class SalienceSettings:
     ring_radii: tuple[float, ...] = setting("Inner and outer ring around a spot, in σ.", low=1, high=20)
     crowd_limit: float = setting("Most contrast that one spot adds to the crowding of others.", low=1)
     border: int = setting("Pixels from the frame's edge within which a spot is doubted.", low=1)
-
-
-@dataclass(frozen=True)
-class Peaks:
-    """Positions in the frame, and a value of each cue for each position."""
-
-    rows: Array
-    columns: Array
-    cues: dict[str, Array]
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def __getitem__(self, chosen: Array | slice) -> "Peaks":
-        return Peaks(
-            self.rows[chosen], self.columns[chosen], {name: cue[chosen] for name, cue in self.cues.items()}
-        )
 
 
 def _box_sum(cells: Array, side: int) -> Array:

@@ -1,16 +1,13 @@
 """Our prior, second half: rank the peaks, merge them into spots, and set each against its rivals."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.priors.logistic import log_odds, logistic, weight
-from dwmgipt_cli.priors.salience.peaks import Peaks
+from dwmgipt_cli.priors.peaks import Peaks, neighbours
 from dwmgipt_cli.schema import setting
 
-GROUP = 256
 # The confidence weights are fitted to these.
 SWARM = 5.0
 CLEAR_LEAD = (2.5, 8.0)
@@ -55,18 +52,6 @@ class SpotSettings:
     weights: SpotWeights
 
 
-def _neighbours(peaks: Peaks, reach: float) -> Iterator[tuple[Array, Array, Array]]:
-    """Groups of nearby peaks, those that may be within `reach` of them, and the distances between."""
-    rows, columns = peaks.rows, peaks.columns
-    order = np.lexsort((columns, rows // GROUP))
-    for start in range(0, len(order), GROUP):
-        own = order[start : start + GROUP]
-        y, x = rows[own, None], columns[own, None]
-        in_rows = (rows >= y.min() - reach) & (rows <= y.max() + reach)
-        others = np.flatnonzero(in_rows & (columns >= x.min() - reach) & (columns <= x.max() + reach))
-        yield own, others, np.sqrt((y - rows[others]) ** 2 + (x - columns[others]) ** 2, dtype=np.float32)
-
-
 def _merged(peaks: Peaks, settings: SpotSettings) -> Peaks:
     """The peaks that have no more salient one beside them, the most salient first."""
     salience = log_odds(settings.weights, peaks.cues).astype(np.float32)
@@ -74,7 +59,7 @@ def _merged(peaks: Peaks, settings: SpotSettings) -> Peaks:
     order = order[np.argsort(-salience[order], kind="stable")]
     ranked = Peaks(peaks.rows, peaks.columns, peaks.cues | {"salience": salience})[order]
     outranked = np.zeros(len(ranked), bool)
-    for own, others, distance in _neighbours(ranked, settings.spacing):
+    for own, others, distance in neighbours(ranked, settings.spacing):
         outranked[own] = ((distance <= settings.spacing) & (others < own[:, None])).any(axis=1)
     return ranked[~outranked]
 
@@ -88,7 +73,7 @@ def find_spots(peaks: Peaks, settings: SpotSettings, min_confidence: float) -> P
     clutter_like = logistic(salience + 1) * logistic(settings.sure_salience - salience)
     nearest, farthest = min(settings.rival_range), max(settings.rival_range)
     better, alike, doubtful, lead, companion = np.zeros((5, len(spots)), np.float32)
-    for own, others, distance in _neighbours(spots, farthest):
+    for own, others, distance in neighbours(spots, farthest):
         rival = (distance > nearest) & (distance < farthest)
         ahead = salience[others] - salience[own, None]
         better[own] = (logistic(ahead / 2) * rival).sum(axis=1)

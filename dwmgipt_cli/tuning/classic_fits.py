@@ -1,4 +1,4 @@
-"""Refit the three fitted parts of the tuned path: spot weights, outline and confidence weights."""
+"""Refit the three fitted parts of `classic`: spot weights, outline and confidence weights."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -11,12 +11,14 @@ from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.guided.classic import solve_spots
 from dwmgipt_cli.detectors.guided.guide import split_windows
 from dwmgipt_cli.detectors.guided.outline import OutlineSettings, Relief, outline, relief_of
+from dwmgipt_cli.detectors.guided.solved import SolvedSpot
 from dwmgipt_cli.detectors.guided.windows import cut_windows
 from dwmgipt_cli.pipeline.frame import bright_views
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.priors.logistic import log_odds
 from dwmgipt_cli.priors.salience.peaks import Peaks, find_peaks
 from dwmgipt_cli.priors.salience.spots import find_spots
+from dwmgipt_cli.tuning.candidates import candidate_rows
 from dwmgipt_cli.tuning.examples import Example
 from dwmgipt_cli.tuning.regression import refit
 
@@ -24,8 +26,6 @@ from dwmgipt_cli.tuning.regression import refit
 TARGET_SAY = 5.0
 # Spots are solved as for this min_confidence, so that the fit sees doubtful ones too.
 SCREENING_CONFIDENCE = 0.2
-# Fa counts pixels, so a large false blob costs the fit somewhat more than a small one.
-TYPICAL_AREA, AREA_POWER = 15, 0.4
 OUTLINE_STEPS = {"level": 0.02, "height_relief": 0.01, "sharpness": 0.05}
 # Far from the best, a small step changes no mask, so long ones go first.
 OUTLINE_STRIDES = (10, 3, 1)
@@ -35,7 +35,7 @@ MOST_OUTLINES = 1500
 
 
 @dataclass(frozen=True)
-class View:
+class PeakedFrame:
     """An example in one polarity, with its peaks and the number of the target under each (0: none)."""
 
     example: Example
@@ -50,15 +50,15 @@ def _labels(truth: Array) -> Array:
     return cv2.connectedComponents(truth.astype(np.uint8))[1].astype(np.float32)
 
 
-def views_of(example: Example, settings: Settings) -> Iterator[View]:
+def views_of(example: Example, settings: Settings) -> Iterator[PeakedFrame]:
     near_target = cv2.dilate(_labels(example.truth), np.ones((3, 3), np.uint8))
     for polarity, grey in enumerate(bright_views(example.frame, settings, example.ignore)):
         peaks = find_peaks(grey, settings.salience)
         cues = peaks.cues | {"target": near_target[peaks.rows, peaks.columns]}
-        yield View(example, polarity, replace(peaks, cues=cues))
+        yield PeakedFrame(example, polarity, replace(peaks, cues=cues))
 
 
-def fit_spots(views: Sequence[View], settings: Settings, stiffness: float) -> Settings:
+def fit_spots(views: Sequence[PeakedFrame], settings: Settings, stiffness: float) -> Settings:
     """A target needs only one salient peak, so its best stands for it and the others are left out."""
     cues = {name: np.concatenate([view.peaks.cues[name] for view in views]) for name in views[0].peaks.cues}
     owner = np.repeat(np.arange(len(views)), [len(view.peaks) for view in views])
@@ -82,7 +82,9 @@ def fit_spots(views: Sequence[View], settings: Settings, stiffness: float) -> Se
     return replace(settings, spots=replace(settings.spots, weights=weights))
 
 
-def _solved_targets(views: Sequence[View], settings: Settings) -> Iterator[tuple[Relief, Array, float]]:
+def _solved_targets(
+    views: Sequence[PeakedFrame], settings: Settings
+) -> Iterator[tuple[Relief, Array, float]]:
     """For each view, the relief and true masks of its targets' best spots, and its weight."""
     for view in views:
         spots = find_spots(view.peaks, settings.spots, SCREENING_CONFIDENCE)
@@ -99,7 +101,7 @@ def _solved_targets(views: Sequence[View], settings: Settings) -> Iterator[tuple
             )
 
 
-def fit_outline(views: Sequence[View], settings: Settings, stiffness: float) -> Settings:
+def fit_outline(views: Sequence[PeakedFrame], settings: Settings, stiffness: float) -> Settings:
     """Step the outline's numbers for as long as the targets' mean IoU rises by enough."""
     # Where a spot ends is the labeller's choice, so only real masks have a say.
     real = (view for view in views if view.example.boxes is None and not view.example.made_up)
@@ -125,24 +127,15 @@ def fit_outline(views: Sequence[View], settings: Settings, stiffness: float) -> 
     return replace(settings, outline=best)
 
 
-def fit_confidence(views: Sequence[View], settings: Settings, stiffness: float) -> Settings:
-    """A candidate is real when it would count as a hit."""
-    rows, real, say = [], [], []
-    for view in views:
+def fit_confidence(views: Sequence[PeakedFrame], settings: Settings, stiffness: float) -> Settings:
+    def candidates(view: PeakedFrame) -> list[SolvedSpot]:
         spots = find_spots(view.peaks, settings.spots, SCREENING_CONFIDENCE)
         solved = solve_spots(view.grey(settings), spots, settings)
         # Spots within the noise are judged by that, and not by the weights.
-        candidates = [one for one in solved if one.cues["significance"] >= settings.spots.even_significance]
-        if not candidates:
-            continue
-        centroids = np.array([(one.blob.columns.mean(), one.blob.rows.mean()) for one in candidates])
-        hits = view.example.labels.hit_by(centroids)
-        rows += [candidate.cues for candidate in candidates]
-        real += [index in hits for index in range(len(candidates))]
-        for index, candidate in enumerate(candidates):
-            size = 1 if index in hits else np.clip(len(candidate.blob.rows) / TYPICAL_AREA, 0.3, 8)
-            say.append(view.example.weight * size**AREA_POWER)
-    cues = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
-    return replace(
-        settings, confidence=refit(settings.confidence, cues, np.array(real), np.array(say), stiffness)
-    )
+        return [one for one in solved if one.cues["significance"] >= settings.spots.even_significance]
+
+    rows = candidate_rows((view.example, candidates(view)) for view in views)
+    return replace(settings, confidence=refit(settings.confidence, *rows, stiffness))
+
+
+FITS = {"spots": fit_spots, "outline": fit_outline, "confidence": fit_confidence}

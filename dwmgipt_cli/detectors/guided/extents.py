@@ -1,0 +1,98 @@
+"""Solve a window around each of the network's proposals, and outline its target."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.detectors.guided import windows as stack
+from dwmgipt_cli.detectors.guided.guide import LEAST_HEIGHT, Split, filled, solve_on_support
+from dwmgipt_cli.detectors.guided.learned_settings import PixelWeights
+from dwmgipt_cli.detectors.settings import DetectorSettings
+from dwmgipt_cli.priors.learned.proposals import Proposals
+from dwmgipt_cli.priors.peaks import Peaks
+
+# Windows solved together: enough to share the overhead, few enough to stay in the cache.
+BATCH = 16
+# A window grows in steps until it leaves this much background on each side of its spot, in pixels.
+ROOM, GROWTH, MOST_STEPS = 12, 30, 3
+# An outline stays within this many pixels of the network's extent.
+LEEWAY = 2.5
+# Two territories are this far apart, which is more than a diagonal step, so no two outlines touch.
+BORDERLAND = 1.5
+SUREST_PIXEL = 8.0
+
+
+@dataclass(frozen=True)
+class SolvedWindows:
+    """Windows of one size. Each array has the shape (spots, rows, columns).
+
+    `extent` is the network's, `territory` is what lies clearly nearer to it than to any other proposal,
+    and `eligible` the part of that which an outline may take. `pixel_cues` has what `PixelWeights` names.
+    """
+
+    spots: Peaks
+    split: Split
+    extent: Array
+    territory: Array
+    eligible: Array
+    pixel_cues: dict[str, Array]
+
+    def outlines(self, weights: PixelWeights) -> Array:
+        cues = self.pixel_cues
+        odds = weights.bias + weights.network * cues["network"] + weights.share * cues["share"]
+        best = stack.highest(np.where(self.extent, odds, -np.inf))
+        return stack.connected_to((odds > 0) & self.eligible, best)
+
+    def lean(self) -> "SolvedWindows":
+        """Without the solver's tensors, which take most of the memory."""
+        nothing = np.empty(0)
+        solution = replace(self.split.solution, background=nothing, target=nothing, sparse=nothing)
+        return replace(self, split=replace(self.split, solution=solution))
+
+
+def _solved(
+    grey: Array, proposals: Proposals, spots: Peaks, side: int, settings: DetectorSettings
+) -> SolvedWindows:
+    guide, cues = settings.guide, spots.cues
+    # An extent that outgrows the largest window may have no pixel near the middle of its box.
+    rows, columns = (
+        np.clip(cues[first] + cues[length] // 2, seeds - side // 2 + 1, seeds + side // 2 - 1)
+        for first, length, seeds in (("top", "height", spots.rows), ("left", "width", spots.columns))
+    )
+    windows, tops, lefts = stack.cut_windows(grey, rows, columns, side)
+    windows -= windows.mean(axis=(1, 2), keepdims=True)
+    numbers, odds = (
+        stack.cut_windows(image, rows, columns, side)[0] for image in (proposals.extents, proposals.outline)
+    )
+    extent = numbers == cues["number"][:, None, None]
+    reach, rivals = stack.distance_from(extent), np.where(extent, -np.inf, proposals.odds_by_number[numbers])
+    others, territory = rivals > 0, np.ones_like(extent)
+    if np.isfinite(rivals).any():
+        territory = reach + BORDERLAND < stack.distance_from(np.isfinite(rivals))
+        others = stack.distance_from(others) <= guide.support_margin
+    support = reach <= guide.support_margin
+    raised = windows - filled(windows, support | others, guide.fill_blurs)
+    heights = np.maximum((raised * extent).max(axis=(1, 2), keepdims=True), LEAST_HEIGHT)
+    target, solution = solve_on_support(
+        windows, support | others, raised, heights, guide, settings.patch, settings.solver
+    )
+    summits = stack.highest(np.where(extent, target, -np.inf))
+    share = np.clip(target / np.maximum(target[summits], LEAST_HEIGHT)[:, None, None], -0.3, 1)
+    smooth = stack.blur(windows, guide.smoothing)
+    split = Split(tops, lefts, windows, smooth, stack.grain(windows), support, target, summits, solution)
+    pixel_cues = {"network": np.clip(odds, -SUREST_PIXEL, SUREST_PIXEL), "share": share}
+    return SolvedWindows(spots, split, extent, territory, territory & (reach <= LEEWAY), pixel_cues)
+
+
+def solve_proposals(
+    grey: Array, proposals: Proposals, spots: Peaks, settings: DetectorSettings
+) -> Iterator[SolvedWindows]:
+    """Batches that hold each of `spots` once, for a (rows, columns) frame in grey levels."""
+    lack = np.maximum(spots.cues["height"], spots.cues["width"]) + 2 * ROOM - settings.guide.window
+    sides = settings.guide.window + GROWTH * np.clip(-(-lack // GROWTH), 0, MOST_STEPS)
+    for side in np.unique(sides).tolist():
+        alike = spots[sides == side]
+        for start in range(0, len(alike), BATCH):
+            yield _solved(grey, proposals, alike[start : start + BATCH], side, settings)

@@ -1,0 +1,47 @@
+"""The settings and fitted weights of the detector with the learned prior."""
+
+from dataclasses import dataclass
+
+from dwmgipt_cli.priors.logistic import weight
+from dwmgipt_cli.schema import setting
+
+
+@dataclass(frozen=True)
+class PixelWeights:
+    bias: float = weight("Fitted: a pixel is inside if this plus the weighted cues is positive.")
+    network: float = weight("The network's log-odds that the pixel is inside.")
+    share: float = weight("The solver's target at the pixel, over its peak.")
+
+
+@dataclass(frozen=True)
+class BlobWeights:
+    bias: float = weight("Fitted: confidence is the logistic of this plus the weighted cues.")
+    network: float = weight("The network's log-odds that the spot is a target.")
+    modest_network: float = weight("The same, capped.")
+    rivals: float = weight("Doubtful proposals within 300 pixels (log).")
+    crowding: float = weight("All proposals there (log).")
+    outshone: float = weight("How far the best of those is ahead in log-odds.")
+    area: float = weight("Area of the outline (log).")
+    smallness: float = weight("1 / area.")
+    cut_off: float = weight("The network's doubt, if the outline reaches the window's edge.")
+    noise: float = weight("Pixel noise, in grey levels (log).")
+    height: float = weight("The peak of the solver's target, in grey levels (log).")
+    fullness: float = weight("Its mean inside the outline, over that peak.")
+    significance: float = weight("Its sum there, over what the noise alone gives (log, capped).")
+    halo_residue: float = weight("What the low-rank background leaves unexplained in the halo (log).")
+    other_residue: float = weight("The most that it leaves unexplained beyond the halo (log).")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearnedSettings:
+    network: str = setting("An ONNX file from training/train.py; empty for the shipped one.", default="")
+    screening_margin: float = setting(
+        "Solve a spot whose log-odds before solving are this near min_confidence's.", low=0
+    )
+    even_significance: float = setting(
+        "A spot this many σ above the pixel noise has a confidence of 0.5 at most; 0 for no cap.",
+        low=0,
+        high=100,
+    )
+    outline: PixelWeights
+    confidence: BlobWeights
