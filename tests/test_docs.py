@@ -1,5 +1,6 @@
 import re
 import runpy
+import shutil
 from pathlib import Path
 
 import pytest
@@ -26,3 +27,13 @@ def test_links_lead_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
+
+
+def test_the_tutorial_runs_and_finds_what_it_says(dwmgipt, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
+    monkeypatch.chdir(tmp_path)
+    commands = re.findall(r"^dwmgipt (.+)$", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.MULTILINE)
+    single, moving, report, scores = (dwmgipt(*command.split()) for command in commands)
+    assert [one.exit_code for one in (single, moving, report, scores)] == [0] * 4
+    assert int(re.search(r"(\d+) detections", single.output)[1]) < 55
+    assert "1 track" in moving.output and "60 of 60 targets hit, 0 false" in scores.output

@@ -80,9 +80,22 @@ def _quiet_sky(generator: np.random.Generator, sign: int) -> Example:
     return Example("sky", pixels if sign > 0 else 255 - pixels, truth, say, made_up=True)
 
 
+def _cloudy_sky(generator: np.random.Generator, sign: int) -> Example:
+    """One dim spot on smooth cloud, after a codec has taken the noise away."""
+    height, width = generator.integers(96, 192, 2).tolist()
+    cloud = cv2.GaussianBlur(generator.normal(size=(height, width)), (0, 0), generator.uniform(7, 16))
+    y, x = np.indices(cloud.shape) - generator.uniform(10, [height - 10, width - 10])[:, None, None]
+    spot = np.exp(-(x**2 + y**2) / (2 * generator.uniform(0.9, 2) ** 2))
+    frame = 110 + generator.uniform(3, 14) * cloud / cloud.std() + generator.uniform(12, 35) * spot
+    noisy = (frame + generator.normal(0, 1, frame.shape)).round().clip(0, 255).astype(np.uint8)
+    packed = cv2.imencode(".jpg", noisy, [cv2.IMWRITE_JPEG_QUALITY, int(generator.integers(65, 95))])[1]
+    pixels = np.asarray(cv2.imdecode(packed, cv2.IMREAD_GRAYSCALE))
+    return Example("sky", pixels if sign > 0 else 255 - pixels, spot > 0.35, PLAIN_WEIGHT, made_up=True)
+
+
 def sky_examples(polarity: str) -> list[Example]:
-    generator = np.random.default_rng(1)
-    return [_quiet_sky(generator, -1 if polarity == "dark" else 1) for _ in range(SKY_FRAMES)]
+    generator, sign = np.random.default_rng(1), -1 if polarity == "dark" else 1
+    return [make(generator, sign) for make in (_quiet_sky, _cloudy_sky) for _ in range(SKY_FRAMES)]
 
 
 def altered_copies(examples: Sequence[Example]) -> Iterator[tuple[Example, Example]]:

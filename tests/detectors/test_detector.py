@@ -3,12 +3,14 @@
 import io
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
 from scenes import as_bytes, assert_found, cloudy, noise, places, spots_on
 from scipy import ndimage
+from scipy.special import logit
 
 from dwmgipt_cli import detect
 from dwmgipt_cli.pipeline.presets import load_settings, preset_description, preset_names
@@ -320,3 +322,29 @@ def test_confidence_falls_smoothly_as_a_spot_sinks_into_the_noise():
     scores = [detect(frame, "sensitive").score[48:53, 58:63].max() for frame in frames]
     assert scores[0] < 0.1 < 0.8 < scores[-1]
     assert np.diff(scores).max() < 0.25
+
+
+def test_contrast_is_local_where_scr_takes_in_the_horizon():
+    sky = spots_on(noise((128, 160)), [(80, 50, 60)])
+    [alone], [bird] = (
+        detect(as_bytes(sky + ground * (np.arange(128) > 75)[:, None])).detections for ground in (0, 150)
+    )
+    assert bird.scr < 1 < 10 < alone.scr
+    assert bird.contrast == pytest.approx(alone.contrast, rel=0.2) and bird.contrast > 10
+
+
+# x, y, area and the confidence's log-odds. Those of `classic` are the first release's, and never change.
+PINNED = {
+    ("classic", "cloud"): [(194.21, 50.52, 14, 4.34), (88.39, 133.28, 14, 3.69), (153.46, 15.27, 73, -3.79)],
+    ("classic", "sea"): [(45.27, 102.25, 10, 2.9), (267.67, 235.13, 24, -2.51), (194.83, 235.95, 16, -3.29)],
+    ("classic", "buildings"): [(194.17, 50.55, 12, 5.47)],
+}
+
+
+@pytest.mark.parametrize(("preset", "name"), PINNED)
+def test_the_samples_give_what_they_gave(preset, name):
+    path, pinned = Path(__file__).parents[2] / f"sample_data/images/{name}.png", PINNED[preset, name]
+    found = detect(path, preset, settings={"min_confidence": 0.001}).detections[: len(pinned)]
+    np.testing.assert_allclose(
+        [(one.x, one.y, one.area, logit(one.confidence)) for one in found], pinned, atol=0.03
+    )

@@ -46,6 +46,13 @@ def test_a_jpeg_keeps_its_target(palette, tmp_path):
     assert int(picture.pixels[30, 90]) - np.median(picture.pixels[22:38, 82:98]) > 60
 
 
+def test_a_point_whose_colour_a_jpeg_loses_keeps_its_height(tmp_path):
+    levels = LEVELS.copy()
+    levels[100, 40] += 70
+    pixels = read(matplotlib.colormaps["inferno"](levels, bytes=True)[..., :3], tmp_path / "a.jpg").pixels
+    assert int(pixels[100, 40]) - int(LEVELS[100, 40]) > 45
+
+
 def test_a_video_in_a_palette_shows_its_target(dwmgipt, tmp_path):
     frames = [np.ascontiguousarray(coloured("jet"))] * 2
     clip = save_video(tmp_path / "a.mp4", frames, "libx264", "yuv420p", "rgb24")

@@ -172,6 +172,30 @@ def test_frames_lost_in_a_hole_are_reported_and_the_rest_keep_their_numbers(
     assert place > 0.5 or [found[f"a/{n:06d}"] for n in range(36, 48)] == list(range(46, 58))
 
 
+@pytest.mark.parametrize(
+    ("name", "codec", "holed", "failed"),
+    [
+        ("a.mkv", "ffv1", 6, range(6, 10)),
+        ("a.mkv", "ffv1", 21, range(21, 24)),
+        ("a.avi", "mjpeg", 6, [6]),
+    ],
+)
+def test_a_hole_that_no_decoder_notices(name, codec, holed, failed, dwmgipt, tmp_path):
+    """A Matroska block's header, which costs the rest of its cluster; or the last half of a JPEG."""
+    pixels, tuning = ("gray", {"g": "1"}) if codec == "ffv1" else ("yuvj420p", {"qmax": "1", "qmin": "1"})
+    clip = save_video(
+        tmp_path / name, moving_spot(24), codec, pixels, "gray", tuning, cluster_time_limit="220"
+    )
+    with av.open(str(clip)) as container:
+        packet = list(container.demux())[holed]
+    start, stop = (-3, 40) if codec == "ffv1" else (packet.size - 300, packet.size)
+    data = bytearray(clip.read_bytes())
+    data[packet.pos + start : packet.pos + stop] = bytes(stop - start)
+    clip.write_bytes(data)
+    assert dwmgipt("detect", clip, "-o", tmp_path / "out", *QUICK).exit_code == 1
+    assert statuses(tmp_path / "out") == {f"a/{n:06d}": "failed" if n in failed else "ok" for n in range(24)}
+
+
 def test_an_interlaced_target_is_found_once_and_one_on_a_single_row_stays(tmp_path):
     frame = spot(20, 12, (48, 128))
     frame[1::2] = spot(28, 12, (48, 128))[1::2]

@@ -118,3 +118,13 @@ def test_the_summary_keeps_every_key(run, home):
     run("-o", "tracked", *AS_TYPED["tracked"])
     old, new = (json.loads((folder / "tracked/run.json").read_text()) for folder in (STORED, home))
     assert old.keys() <= new.keys() and old["counts"].keys() <= new["counts"].keys()
+
+
+def test_old_keys_and_a_lone_tuned_threshold_get_the_old_detector(home):
+    (home / "cut.yaml").write_text(
+        "# Fitted by `dwmgipt tune` on 30 frames of 'roof'.\nmin_confidence: 0.4\n"
+    )
+    classic, default = (detect("night/000000.png", preset).detections for preset in ("classic", "default"))
+    assert classic != default
+    assert detect("night/000000.png", config="cut.yaml").detections == classic
+    assert detect("night/000000.png", settings={"confidence.bias": -2.13}).detections == classic
