@@ -5,7 +5,7 @@
 
 method: dwmgipt
 prior: learned
-min_confidence: 0.35
+min_confidence: 0.4
 
 input:
   polarity: bright
@@ -47,22 +47,22 @@ learned:
   screening_margin: 2.0
   even_significance: 6.5
   outline:
-    bias: -0.77
+    bias: -0.8
     network: 0.57
-    share: 2.29
+    share: 2.38
   confidence:
-    bias: -2.0
+    bias: -1.22
     network: 0.45
-    modest_network: 0.47
-    rivals: -2.55
-    crowding: 0.94
-    outshone: -0.25
-    area: -0.72
-    smallness: -3.85
-    cut_off: -11.34
-    noise: -0.83
-    height: 1.71
-    fullness: 7.71
-    significance: -1.53
-    halo_residue: 0.95
-    other_residue: -0.29
+    modest_network: 0.46
+    rivals: -2.26
+    crowding: 0.53
+    outshone: -0.28
+    area: -0.8
+    smallness: -4.28
+    cut_off: -12.58
+    noise: -0.82
+    height: 1.58
+    fullness: 8.13
+    significance: -1.42
+    halo_residue: 0.94
+    other_residue: -0.31

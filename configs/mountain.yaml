@@ -4,22 +4,22 @@
 
 learned:
   outline:
-    bias: -0.52
-    network: 0.66
-    share: 2.36
+    bias: -0.54
+    network: 0.65
+    share: 2.44
   confidence:
-    bias: -4.86
+    bias: -4.25
     network: 0.47
-    modest_network: 0.48
-    rivals: -2.45
-    crowding: 1.02
-    outshone: -0.26
-    area: -0.43
-    smallness: -3.97
-    cut_off: -11.33
-    noise: -0.99
-    height: 1.81
-    fullness: 7.68
-    significance: -1.39
-    halo_residue: 0.73
-    other_residue: -0.26
+    modest_network: 0.47
+    rivals: -2.15
+    crowding: 0.62
+    outshone: -0.28
+    area: -0.5
+    smallness: -4.39
+    cut_off: -12.57
+    noise: -0.98
+    height: 1.7
+    fullness: 8.1
+    significance: -1.28
+    halo_residue: 0.72
+    other_residue: -0.27

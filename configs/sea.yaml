@@ -4,22 +4,22 @@
 
 learned:
   outline:
-    bias: -0.77
-    network: 0.5
-    share: 2.21
+    bias: -0.8
+    network: 0.49
+    share: 2.29
   confidence:
-    bias: -6.1
+    bias: -5.92
     network: 0.34
-    modest_network: 0.45
-    rivals: -2.19
-    crowding: 1.07
-    outshone: -0.41
-    area: -0.27
-    smallness: -3.88
-    cut_off: -11.35
-    noise: -0.55
-    height: 2.27
-    fullness: 7.7
-    significance: -1.52
-    halo_residue: 0.77
-    other_residue: -0.37
+    modest_network: 0.44
+    rivals: -1.86
+    crowding: 0.74
+    outshone: -0.42
+    area: -0.31
+    smallness: -4.31
+    cut_off: -12.59
+    noise: -0.53
+    height: 2.17
+    fullness: 8.11
+    significance: -1.41
+    halo_residue: 0.76
+    other_residue: -0.38

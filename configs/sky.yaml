@@ -4,22 +4,22 @@
 
 learned:
   outline:
-    bias: -0.82
-    network: 0.59
-    share: 2.28
+    bias: -0.84
+    network: 0.58
+    share: 2.34
   confidence:
-    bias: -4.02
+    bias: -4.05
     network: 0.43
-    modest_network: 0.47
-    rivals: -2.43
-    crowding: 1.12
+    modest_network: 0.45
+    rivals: -2.1
+    crowding: 0.82
     outshone: -0.31
-    area: -0.64
-    smallness: -3.99
-    cut_off: -11.35
-    noise: -0.72
-    height: 1.97
-    fullness: 7.67
-    significance: -1.26
-    halo_residue: 1.05
+    area: -0.68
+    smallness: -4.41
+    cut_off: -12.58
+    noise: -0.69
+    height: 1.92
+    fullness: 8.09
+    significance: -1.17
+    halo_residue: 1.03
     other_residue: -0.11

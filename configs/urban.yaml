@@ -4,22 +4,22 @@
 
 learned:
   outline:
-    bias: -0.94
-    network: 0.52
-    share: 2.34
-  confidence:
-    bias: -2.88
+    bias: -0.97
     network: 0.51
-    modest_network: 0.42
-    rivals: -2.68
-    crowding: 0.78
-    outshone: 0.07
-    area: -0.86
-    smallness: -3.91
-    cut_off: -11.29
-    noise: -1.16
-    height: 1.38
-    fullness: 7.7
-    significance: -1.38
-    halo_residue: 0.73
-    other_residue: -0.38
+    share: 2.42
+  confidence:
+    bias: -2.82
+    network: 0.51
+    modest_network: 0.41
+    rivals: -2.35
+    crowding: 0.45
+    outshone: 0.06
+    area: -0.92
+    smallness: -4.33
+    cut_off: -12.53
+    noise: -1.14
+    height: 1.31
+    fullness: 8.11
+    significance: -1.28
+    halo_residue: 0.71
+    other_residue: -0.39
