@@ -284,7 +284,12 @@ print([len(detect(frame, preset).detections) for preset in ("default", "paper")]
 
 @pytest.mark.parametrize(
     ("preset", "name", "iou", "pd", "fa"),
-    [("default", "sirst", 0.7, 0.9, 20), ("classic", "sirst", 0.685, 0.91, 10)],
+    [
+        ("default", "sirst", 0.755, 0.955, 5),
+        ("default", "irstd", 0.645, 0.905, 26),
+        ("default", "nudt", 0.79, 0.95, 8),
+        ("classic", "sirst", 0.685, 0.91, 10),
+    ],
 )
 def test_accuracy_on_real_frames(preset, name, iou, pd, fa, shared):
     frames = (pair.read() for pair in list_pairs(shared(f"data/{name}"))[::3])
@@ -335,6 +340,9 @@ def test_contrast_is_local_where_scr_takes_in_the_horizon():
 
 # x, y, area and the confidence's log-odds. Those of `classic` are the first release's, and never change.
 PINNED = {
+    ("default", "cloud"): [(194.17, 50.6, 12, 2.99), (88.19, 133.23, 11, 0.1), (194.11, 95.44, 24, -6.15)],
+    ("default", "sea"): [(45.22, 102.09, 10, 2.66), (155.72, 150.6, 7, -5.11)],
+    ("default", "buildings"): [(194.17, 50.6, 12, 6.01), (311.73, 101.31, 3, -1.63)],
     ("classic", "cloud"): [(194.21, 50.52, 14, 4.34), (88.39, 133.28, 14, 3.69), (153.46, 15.27, 73, -3.79)],
     ("classic", "sea"): [(45.27, 102.25, 10, 2.9), (267.67, 235.13, 24, -2.51), (194.83, 235.95, 16, -3.29)],
     ("classic", "buildings"): [(194.17, 50.55, 12, 5.47)],
