@@ -16,7 +16,7 @@ LEAST_NOISE = 0.3
 # Beyond these, a clean or deep frame would carry the weights far from their fit.
 MOST_SIGNIFICANCE, MOST_HEIGHT = 60.0, 400.0
 # Gaussian σ, in pixels.
-MATCHED_SCALES = (0.4, 0.9, 1.7, 3.3)
+MATCHED_SCALES, GROUND_BLUR = (0.4, 0.9, 1.7, 3.3), 6.0
 
 
 def evidence_of(solved: SolvedWindows, masks: Array) -> dict[str, Array]:
@@ -44,9 +44,11 @@ def matched_significance(split: Split) -> Array:
     """For each window, by how many σ of the pixel noise its target stands out, at the scale that suits it."""
     impulse, noise = np.zeros((1, 41, 41), np.float32), stack.robust_deviation(split.grain).ravel()
     impulse[0, 20, 20] = 1
+    # Not T itself, whose noise ends where the support does, and so leaps as that grows.
+    raised = split.windows - stack.blur(split.windows - split.target * split.support, GROUND_BLUR)
     ratios = []
     for sigma in MATCHED_SCALES:
-        blurred = stack.blur(split.target, sigma)
+        blurred = stack.blur(raised, sigma)
         gain = np.linalg.norm(stack.blur(impulse, sigma))
         ratios.append(blurred[stack.highest_near(blurred, split.summits, 1)] / gain)
     return np.max(ratios, axis=0) / np.maximum(noise, LEAST_NOISE)
