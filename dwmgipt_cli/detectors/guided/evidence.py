@@ -42,7 +42,9 @@ def evidence_of(solved: SolvedWindows, masks: Array) -> dict[str, Array]:
 
 def matched_significance(split: Split) -> Array:
     """For each window, by how many σ of the pixel noise its target stands out, at the scale that suits it."""
-    impulse, noise = np.zeros((1, 41, 41), np.float32), stack.robust_deviation(split.grain).ravel()
+    # From every pixel: a sample would change wholly when the window moves by one.
+    noise = stack.robust_deviation(split.grain, step=1).ravel()
+    impulse = np.zeros((1, 41, 41), np.float32)
     impulse[0, 20, 20] = 1
     # Not T itself, whose noise ends where the support does, and so leaps as that grows.
     raised = split.windows - stack.blur(split.windows - split.target * split.support, GROUND_BLUR)

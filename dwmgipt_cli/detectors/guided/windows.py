@@ -43,9 +43,9 @@ def grain(windows: Array) -> Array:
     return noise
 
 
-def robust_deviation(grain: Array) -> Array:
+def robust_deviation(grain: Array, step: int = 2) -> Array:
     """(windows, 1, 1), from the median size, which the spot itself does not move."""
-    sizes = np.abs(grain[:, ::2, ::2]).reshape(len(grain), -1)
+    sizes = np.abs(grain[:, ::step, ::step]).reshape(len(grain), -1)
     middle = sizes.shape[1] // 2
     return np.partition(sizes, middle, axis=1)[:, middle, None, None] / 0.6745
 
