@@ -121,7 +121,7 @@ class Finder:
             return
         with entries:
             for entry in entries:
-                path = Path(entry.path)
+                path = folder / entry.name
                 if not os.path.isdir(entry):  # noqa: PTH112
                     if self._is_wanted(path):
                         yield Input(root, prefix + entry.name)
