@@ -52,10 +52,10 @@ def pixels(folder: Path, quick: bool) -> Iterator[Figure]:
     paths = [folder / f"{side}.png" for side in (round(large / 10**0.5), large)]
     for path in paths:
         write_image(path, scene(int(path.stem)))
-    for preset in ("default", "paper"):
+    for preset, most_gigabytes in (("default", 1), ("paper", 2)):
         few, many = (cost(path, "--preset", preset) for path in paths)
         yield f"{preset}: time for 10x the pixels", many.seconds / few.seconds, 13
-        yield f"{preset}: peak GB at {large} x {large}", many.megabytes / 1000, 2
+        yield f"{preset}: peak GB at {large} x {large}", many.megabytes / 1000, most_gigabytes
 
 
 def limit(folder: Path, quick: bool) -> Iterator[Figure]:
