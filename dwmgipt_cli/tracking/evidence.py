@@ -60,6 +60,7 @@ class Judge:
         self._moving_only, self._travel = settings.moving_only, Travel()
         # Single frames' evidence, summed; it must do for a chain that has not moved.
         self._alone, self._stands_out = 0.0, False
+        self._last_sure: Hit | None = None
         self._restart(0.0)
 
     def add(self, hit: Hit) -> None:
@@ -67,8 +68,11 @@ class Judge:
         if not hit.is_held:
             self._recent.append(hit)
             self._travel.add(hit.in_scene, hit.in_frame, hit.novelty, hit.area)
-        # Bounded below, so that a target which comes out of hiding is not held to its past for ever.
-        self._alone = max(self._alone + hit.alone - self.settings.still, -self.settings.lose)
+        if hit.alone >= 0:
+            self._last_sure = hit
+        if not self._is_stray(hit):
+            # Bounded below, so that a target which comes out of hiding is not held to its past for ever.
+            self._alone = max(self._alone + hit.alone - self.settings.still, -self.settings.lose)
         self._stands_out = hit.novelty is None or self._alone >= self.settings.confirm
         if len(self._recent) == self._recent.maxlen or len(self._waiting) > 2 * self.settings.span:
             self._weigh_all_but(self.settings.span)
@@ -82,6 +86,13 @@ class Judge:
         if not self._travel.is_shown and (self._moving_only or not self._stands_out):
             return []
         return [*self._tracks, self._best] if self._best else self._tracks
+
+    def _is_stray(self, hit: Hit) -> bool:
+        """Whether the chain has taken up something else, which says nothing against a spot that has gone."""
+        if (sure := self._last_sure) is None or not hit.missed:
+            return False
+        away = min(abs(hit.in_scene - sure.in_scene), abs(hit.in_frame - sure.in_frame))
+        return away > self.settings.travel
 
     def _restart(self, debt: float) -> None:
         """Begin a new stretch. What a chain lost before must be made up, so known clutter stays out."""

@@ -262,3 +262,9 @@ def test_memory_does_not_grow_with_length():
     finally:
         tracemalloc.stop()
     assert late - early < 20_000
+
+
+def test_a_brief_hover_is_not_withdrawn_by_specks_that_come_after_it():
+    hover = [[Candidate(50 + 50j, 9, STRONG, alone=STRONG, novelty=-6.0)]] * 5
+    speck = [Candidate(54 + 50j, 9, 0.03, alone=0.001, novelty=-3.5)]
+    assert spans(track([*hover, *[[]] * 8, speck, [], [], speck])[0]) == [(0, 4)]
