@@ -14,6 +14,7 @@ from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.measure import Detection
 from dwmgipt_cli.detectors.registry import detector_for
 from dwmgipt_cli.errors import FrameError, UsageError
+from dwmgipt_cli.faults import own_fault
 from dwmgipt_cli.pipeline.frame import detect_picture
 from dwmgipt_cli.pipeline.result import Result
 from dwmgipt_cli.pipeline.settings import Settings
@@ -148,7 +149,7 @@ def _cause(error: Exception) -> str:
         return str(error)
     if isinstance(error, MemoryError):
         return "there is not enough memory for this frame. Try fewer --jobs."
-    return f"the detector failed ({type(error).__name__}: {error}). Please report this."
+    return str(own_fault(error))
 
 
 class Worker:

@@ -1,6 +1,7 @@
 """The registry of formats. A file is known by its name when a folder is listed, by its content when read."""
 
 import contextlib
+import os
 from pathlib import Path
 
 from dwmgipt_cli.errors import FrameError, UsageError
@@ -60,17 +61,18 @@ def format_for(path: Path, settings: InputSettings = DEFAULTS) -> Format:
     )
 
 
-def checked_format(path: Path, settings: InputSettings) -> Format:
-    """The file's format; NoFrames, with the reason, if it is no input. Damage is left for the reading."""
-    kind = format_for(path, settings)
-    if kind.may_hold_other_data:
-        try:
-            with decoding():
+def checked_format(path: Path, settings: InputSettings) -> Format | None:
+    """The file's format; NoFrames, with the reason, if it is no input. Reading reports any other fault."""
+    kind = None
+    try:
+        with decoding():
+            kind = format_for(path, settings)
+            if kind.may_hold_other_data:
                 next(kind.frames(path, settings))
-        except NoFrames:
-            raise
-        except (FrameError, UsageError):
-            pass
+    except NoFrames:
+        raise
+    except (FrameError, UsageError):
+        pass
     return kind
 
 
@@ -88,7 +90,9 @@ def is_input_file(path: Path, settings: InputSettings = DEFAULTS, *, video: bool
     if suffix in IMAGE_SUFFIXES or suffix in VIDEO_SUFFIXES:
         return (video or suffix in IMAGE_SUFFIXES) and not path.is_dir()
     with contextlib.suppress(OSError, NoFrames):
-        return path.is_file() and (not checked_format(path, settings).is_video or video)
+        if path.is_file() and os.access(path, os.R_OK):
+            kind = checked_format(path, settings)
+            return video or not (kind and kind.is_video)
     return False
 
 

@@ -13,7 +13,7 @@ from dwmgipt_cli.readers.dates import is_placeholder
 from dwmgipt_cli.readers.formats import DEFAULTS, format_for
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.picture import Picture
-from dwmgipt_cli.readers.protocol import Reader, decoding
+from dwmgipt_cli.readers.protocol import Reader, decoding, ignoring_damage
 from dwmgipt_cli.readers.video import files as video
 
 
@@ -54,9 +54,10 @@ def _guarded(read: Reader, *wording: str) -> Picture:
 def recorded_at(path: Path, settings: InputSettings) -> datetime | None:
     """When the first frame was taken, by the file's own metadata; None if it does not say, or is damaged.
 
-    The time is aware if the format gives a zone or UTC, and naive otherwise.
+    The time is aware if the format gives a zone or UTC, and naive otherwise. An OwnFault is raised, since
+    the file would otherwise be counted without its clock.
     """
-    with contextlib.suppress(Exception):
+    with ignoring_damage():
         find = format_for(path, settings).recorded_at if path.is_file() else None
         if find and (time := find(path, settings)) and not is_placeholder(time):
             return time

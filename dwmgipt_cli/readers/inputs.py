@@ -93,8 +93,6 @@ class Finder:
             self.warn(f"{path}: skipped, as {reason}{hint}")
             self._pass_over(path)
             return
-        except OSError:
-            pass  # reading it will say why
         yield Input(self.real(path.parent), path.name)
 
     def _matched(self, root: Path, matches: Iterable[str]) -> Iterator[Input]:

@@ -9,6 +9,7 @@ from datetime import datetime
 from pathlib import Path
 
 from dwmgipt_cli.errors import FrameError, UsageError
+from dwmgipt_cli.faults import OwnFault, is_damage, own_fault
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.picture import Picture
 
@@ -68,7 +69,7 @@ def check_size(rows: int, columns: int, max_pixels: int) -> None:
 
 @contextlib.contextmanager
 def decoding(source: str = "file", remedy: str = "Copy it again.") -> Iterator[None]:
-    """Turn whatever a decoder raises on a bad file into a FrameError."""
+    """Turn whatever a decoder raises into a FrameError, which is an OwnFault unless the input is to blame."""
     try:
         yield
     except (FrameError, UsageError):
@@ -76,5 +77,19 @@ def decoding(source: str = "file", remedy: str = "Copy it again.") -> Iterator[N
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise FrameError(f"the file cannot be read ({error.strerror}). Check it and its path.") from None
     except Exception as error:
+        if not is_damage(error):
+            raise own_fault(error) from None
         cause = getattr(error, "strerror", None) or str(error).partition("\n")[0] or type(error).__name__
         raise FrameError(f"the {source} is truncated or damaged ({cause}). {remedy}") from None
+
+
+@contextlib.contextmanager
+def ignoring_damage() -> Iterator[None]:
+    """For a look at a file whose damage is reported when it is read. Only an OwnFault comes out."""
+    try:
+        with decoding():
+            yield
+    except OwnFault:
+        raise
+    except (FrameError, UsageError):
+        pass

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from isal import isal_zlib
-
+from dwmgipt_cli import deflate
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.readers.clocks import Start
 from dwmgipt_cli.readers.formats import VIDEO_SUFFIXES
@@ -34,7 +33,7 @@ def stamp_of(path: Path) -> str:
 
 
 def checksum(picture: Picture) -> int:
-    return isal_zlib.crc32(picture.pixels.tobytes())
+    return deflate.crc32(picture.pixels.tobytes())
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import functools
 import itertools
 import os
 from collections.abc import Iterable, Iterator
+from types import TracebackType
 from typing import IO
 
 from dwmgipt_cli.readers.picture import Picture
@@ -12,13 +13,15 @@ from dwmgipt_cli.readers.protocol import Frames, Reader
 _SEARCHED_AT_ONCE = 1 << 16
 
 
-def _raise(error: Exception) -> Picture:
-    raise error.with_traceback(None)
+def _raise(error: Exception, origin: TracebackType | None) -> Picture:
+    # One error may stand for many frames, so its traceback must not grow with each.
+    raise error.with_traceback(origin)
 
 
 def lost(cause: str | Exception) -> Reader:
     """Stands in the place of a frame that cannot be had, so that it is reported and keeps its number."""
-    return functools.partial(_raise, ValueError(cause) if isinstance(cause, str) else cause)
+    error = ValueError(cause) if isinstance(cause, str) else cause
+    return functools.partial(_raise, error, error.__traceback__)
 
 
 def in_turn(readers: Iterable[Reader]) -> Frames:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from dwmgipt_cli.compat.records import shows_its_detections
 from dwmgipt_cli.errors import FrameError
+from dwmgipt_cli.faults import OwnFault
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.readers.clocks import starts_of
 from dwmgipt_cli.readers.recordings import Source, Span, SpanReader, checksum, stamp_of
@@ -35,6 +36,8 @@ class Identity:
                 return None
             for frame in self.record.frames_of(source):
                 picture = reader.picture(source, frame.number)
+                if isinstance(picture, OwnFault):
+                    raise picture
                 is_read = not isinstance(picture, FrameError)
                 if frame.error:
                     change = min(change, frame.number) if is_read else change

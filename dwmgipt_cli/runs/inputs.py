@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dwmgipt_cli.errors import FrameError
+from dwmgipt_cli.faults import OwnFault
 from dwmgipt_cli.readers.formats import format_for
 from dwmgipt_cli.readers.frames import frames_of
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.inputs import Finder
-from dwmgipt_cli.readers.protocol import NoFrames
+from dwmgipt_cli.readers.protocol import NoFrames, decoding
 from dwmgipt_cli.readers.recordings import Source, is_still, readings, stamp_of
 from dwmgipt_cli.readers.selection import parse_frames
 from dwmgipt_cli.runs.record import Listing
@@ -42,11 +43,12 @@ def is_being_written(path: Path, settings: InputSettings, seconds: float) -> boo
     if not stamp or abs(time.time() - os.path.getmtime(path)) >= seconds:  # noqa: PTH204
         return False
     try:
-        format_for(path, settings)
+        with decoding():
+            format_for(path, settings)
     except NoFrames:
         return os.path.getsize(path) < 4096 and not path.read_bytes().strip(b"\0")  # noqa: PTH202
-    except OSError:
-        return True
+    except FrameError as error:
+        return not isinstance(error, OwnFault)
     fault = ""
     try:
         with contextlib.closing(frames_of(path, settings)) as frames:

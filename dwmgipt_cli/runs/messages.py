@@ -9,6 +9,7 @@ from pathlib import Path
 
 from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.readers.formats import format_for
+from dwmgipt_cli.readers.protocol import decoding
 from dwmgipt_cli.runs.progress import say
 from dwmgipt_cli.tracking.tracker import REMEDIES
 
@@ -42,7 +43,7 @@ class Messages:
         self._warned: set[tuple[int, str]] = set()
         if log is None:
             return
-        with contextlib.suppress(OSError, FrameError):
+        with contextlib.suppress(FrameError), decoding():
             if log.is_file() and format_for(log):
                 raise UsageError(f"{log}: this is an image or video, not a log. Give --log another file.")
         try:

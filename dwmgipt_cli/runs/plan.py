@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from dwmgipt_cli.errors import FrameError
+from dwmgipt_cli.faults import OwnFault
 from dwmgipt_cli.names import natural_key
 from dwmgipt_cli.pipeline.chunks import GONE, Frame, Job
 from dwmgipt_cli.readers.clocks import starts_of
@@ -47,23 +48,12 @@ class Plan:
         )
         to_join: dict[int, list[tuple[Source, bool, bool]]] = defaultdict(list)
         for entry in listing:
-            source = self._namer.known(entry) or self._identity.moved(entry.path)
-            is_changed = source is None or stamp_of(entry.path) not in (source.stamp, "")
-            is_waiting = is_changed and self.is_waiting(entry.path)
-            if is_waiting and (source or not settings.recording.join):
+            try:
+                self._enter_file(entry, listing, to_join)
+            except OwnFault as fault:
+                # Nothing is known of the file, so it stays out of the record until a run can read it.
                 listing.discard(entry.path)
-                continue
-            is_reused = False
-            if source and is_changed:
-                source, is_reused = self._changed(source, entry)
-            if source:
-                self._resume(source)
-            elif (still := is_still(entry.path, settings.input)) or not settings.recording.join:
-                if not is_waiting:
-                    self._add(self._new_source(entry, is_reused, still=still))
-            else:
-                source = record.add_source(self._new_source(entry, is_reused, still=False))
-                to_join[source.recording].append((source, is_reused, is_waiting))
+                self.failed(Frame(Source(entry.stem, entry.path), 0, None, str(fault)))
         self._settle_removed(listing)
         for recording, files in to_join.items():
             self._join(recording, files)
@@ -78,6 +68,39 @@ class Plan:
             )
         # Names are settled before any output bears them.
         record.commit()
+
+    def _enter_file(
+        self, entry: Entry, listing: Listing, to_join: dict[int, list[tuple[Source, bool, bool]]]
+    ) -> None:
+        record, settings = self.record, self.job.settings
+        source = self._namer.known(entry) or self._identity.moved(entry.path)
+        if source and self._has_recovered(source):
+            self._drop(source)
+            source = None
+        is_changed = source is None or stamp_of(entry.path) not in (source.stamp, "")
+        is_waiting = is_changed and self.is_waiting(entry.path)
+        if is_waiting and (source or not settings.recording.join):
+            listing.discard(entry.path)
+            return
+        is_reused = False
+        if source and is_changed:
+            source, is_reused = self._changed(source, entry)
+        if source:
+            self._resume(source)
+        elif (still := is_still(entry.path, settings.input)) or not settings.recording.join:
+            if not is_waiting:
+                self._add(self._new_source(entry, is_reused, still=still))
+        else:
+            source = record.add_source(self._new_source(entry, is_reused, still=False))
+            to_join[source.recording].append((source, is_reused, is_waiting))
+
+    def _has_recovered(self, source: Source) -> bool:
+        """Whether a video that failed as a whole can now be read. It is then entered as a new file."""
+        failure = next(self.record.frames_of(source, where="failed"), None)
+        if source.is_still or failure is None or any(self.record.frames_of(source, where="good")):
+            return False
+        with contextlib.closing(SpanReader(self.job.settings.input)) as reader:
+            return not isinstance(reader.picture(source, failure.number), FrameError)
 
     def _settle_removed(self, listing: Listing) -> None:
         """A removed file that only failed is forgotten. One that was not finished must fail, to say so."""

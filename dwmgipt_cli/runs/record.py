@@ -143,7 +143,7 @@ def explained(error: sqlite3.Error, path: Path) -> Exception:
 
 def _connect(path: Path | None, seconds: float) -> sqlite3.Connection:
     """With no path, a scratch database. SQLite takes a relative name that starts with `file:` for a URI."""
-    db = sqlite3.connect(path.absolute() if path else "", seconds, check_same_thread=False)
+    db = sqlite3.connect(path.absolute() if path else "", timeout=seconds, check_same_thread=False)
     db.create_function("natural_key", 1, natural_key, deterministic=True)
     return db
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from isal import isal_zlib
 
+from dwmgipt_cli import deflate
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.writers.atomic import write_atomic
 
@@ -18,7 +18,7 @@ def image_suffix(dtype: np.dtype) -> str:
 
 
 def _chunk(kind: bytes, body: bytes) -> bytes:
-    checksum = isal_zlib.crc32(body, isal_zlib.crc32(kind))
+    checksum = deflate.crc32(body, deflate.crc32(kind))
     return b"".join((struct.pack(">I", len(body)), kind, body, struct.pack(">I", checksum)))
 
 
@@ -35,7 +35,7 @@ def _encode_png(array: Array) -> bytes:
     np.subtract(rows[1:], rows[:-1], out=filtered[1:, 1:])
     colour_type = {1: 0, 3: 2, 4: 6}[array.shape[2] if array.ndim == 3 else 1]
     header = struct.pack(">IIBBxxx", width, height, 8 * array.itemsize, colour_type)
-    chunks = ((b"IHDR", header), (b"IDAT", isal_zlib.compress(filtered.data, 2)), (b"IEND", b""))
+    chunks = ((b"IHDR", header), (b"IDAT", deflate.compress(filtered.data, 2)), (b"IEND", b""))
     return b"\x89PNG\r\n\x1a\n" + b"".join(_chunk(*chunk) for chunk in chunks)
 
 

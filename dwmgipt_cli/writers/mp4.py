@@ -102,12 +102,13 @@ class Mp4:
             # Some builds of FFmpeg leave H.264 out.
             codec = "libx264" if "libx264" in av.codecs_available else "mpeg4"
             stream = container.add_stream(codec, self._rate)
-            (stream.height, stream.width), stream.pix_fmt = self._size, "yuv420p"
+            context = stream.codec_context
+            (context.height, context.width), context.pix_fmt = self._size, "yuv420p"
             # With no frame that refers to a later one, the video can be cut anywhere.
             quality = (
                 {"crf": "22", "preset": "veryfast", "mbtree": "0"} if codec == "libx264" else {"qmax": "4"}
             )
-            stream.options = quality | {"bf": "0"}
+            context.options = quality | {"bf": "0"}
             for place, picture in enumerate(pictures):
                 frame = av.VideoFrame.from_ndarray(picture, format="rgb24")
                 frame.pts, frame.time_base = place, 1 / self._rate

@@ -14,8 +14,9 @@ from hypothesis import strategies as st
 from thermal_files import counts, dji_jpeg, fff, flir_segments, jpeg_with, picture_file, saved
 
 from dwmgipt_cli.errors import FrameError
+from dwmgipt_cli.faults import OwnFault
 from dwmgipt_cli.readers.formats import is_input_file
-from dwmgipt_cli.readers.frames import frames_of
+from dwmgipt_cli.readers.frames import frames_of, recorded_at
 from dwmgipt_cli.readers.input_settings import InputSettings
 
 CLIP = counts(3, (16, 20))
@@ -55,9 +56,11 @@ def read_all(path):
         for _, read in itertools.islice(frames_of(path, InputSettings(max_pixels=10**5)), 2000):
             try:
                 frames += read().pixels.ndim == 2
-            except FrameError:
+            except FrameError as error:
+                assert not isinstance(error, OwnFault)
                 errors += 1
-    except FrameError:
+    except FrameError as error:
+        assert not isinstance(error, OwnFault)
         errors += 1
     return frames, errors
 
@@ -75,6 +78,7 @@ def test_any_damage(name, written, capfd):
             data[place % len(whole) : place % len(whole) + len(junk)] = junk
         path = written(data[: length and length % len(whole)], name)
         is_input_file(path)
+        recorded_at(path, InputSettings())
         tracemalloc.start()
         try:
             assert 0 < sum(read_all(path)) < 2000

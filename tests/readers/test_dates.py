@@ -9,7 +9,7 @@ from astropy.io import fits
 from PIL import Image
 from thermal_files import counts, cptv, fff, flir_segments, jpeg_with, picture_file, saved, ser
 
-from dwmgipt_cli.readers.frames import recorded_at
+from dwmgipt_cli.readers.frames import read_first, recorded_at
 from dwmgipt_cli.readers.input_settings import InputSettings
 
 CLIP = counts(2)
@@ -80,3 +80,15 @@ def test_a_file_tells_when_it_was_recorded(case, written):
     make, expected = CASES[case]
     time = recorded_at(written(make()), InputSettings())
     assert (time and time.isoformat()) == expected
+
+
+def test_a_tag_that_is_not_utf8_costs_neither_the_frames_nor_the_clock(tmp_path):
+    path = tmp_path / "a.mkv"
+    with av.open(str(path), "w") as container:
+        container.metadata.update(title="cafe camera", creation_time="2026-06-11T21:30:00Z")
+        stream = container.add_stream("ffv1", rate=25)
+        container.mux(stream.encode(av.VideoFrame.from_ndarray(np.zeros((48, 64), np.uint8), format="gray")))
+        container.mux(stream.encode())
+    path.write_bytes(path.read_bytes().replace(b"cafe", "café".encode("latin-1")))
+    assert read_first(path, InputSettings()).pixels.ndim == 2
+    assert recorded_at(path, InputSettings()).isoformat() == "2026-06-11T21:30:00+00:00"

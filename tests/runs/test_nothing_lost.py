@@ -136,7 +136,9 @@ def test_a_record_that_another_program_holds_is_called_that(run, cam, out, monke
     save(cam / "0.png", FIRST[20])
     run(*PLAIN)
     connect = sqlite3.connect
-    monkeypatch.setattr(sqlite3, "connect", lambda path, _=0, **options: connect(path, 0.05, **options))
+    monkeypatch.setattr(
+        sqlite3, "connect", lambda path, **options: connect(path, **options | {"timeout": 0.05})
+    )
     for statement in ("BEGIN EXCLUSIVE", "BEGIN; SELECT * FROM facts"):
         with contextlib.closing(connect(out / "record.sqlite", isolation_level=None)) as other:
             other.executescript(statement)

@@ -41,8 +41,8 @@ def save_video(path, frames, codec="ffv1", pixels="gray", given=None, tuning=Non
     with av.open(str(path), "w", options=options) as container:
         lossless = {"crf": "0"} if codec == "libx264" else {}
         stream = container.add_stream(codec, rate=25, options=tuning or lossless)
-        stream.height, stream.width = frames[0].shape[:2]
-        stream.pix_fmt = pixels
+        stream.codec_context.height, stream.codec_context.width = frames[0].shape[:2]
+        stream.codec_context.pix_fmt = pixels
         for frame in frames:
             container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format=given or pixels)))
         container.mux(stream.encode())

@@ -60,6 +60,8 @@ def _frames(path: Path, settings: InputSettings) -> Frames:
         # Astropy warns of headers that bend the standard, and of a file cut short, which is reported below.
         with warnings.catch_warnings(action="ignore"):
             units = list(fits.open(file, memmap=False, do_not_scale_image_data=True))
+            if not all(hasattr(unit, "fileinfo") for unit in units):
+                raise ValueError("a header cannot be understood")
             names = [unit.name for unit in units]
             variables = {}
             for number, unit in enumerate(units):
@@ -79,8 +81,8 @@ def _recorded_at(path: Path, settings: InputSettings) -> datetime | None:
     """FITS times are UTC unless TIMESYS says otherwise. Older files keep the time of day in a key apart."""
     fits = require("astropy.io.fits", "science", "reading FITS")
     with warnings.catch_warnings(action="ignore"), fits.open(path) as units:
-        header = next(unit.header for unit in units if "DATE-OBS" in unit.header)
-        text = str(header["DATE-OBS"])
+        header = next((unit.header for unit in units if "DATE-OBS" in unit.header), units[0].header)
+        text = str(header.get("DATE-OBS"))
         time = time_in(text) or time_in(f"{text}T{header.get('TIME-OBS')}")
         is_utc = (
             time and not time.tzinfo and str(header.get("TIMESYS", "UTC")).upper() in ("UTC", "UT", "GMT")

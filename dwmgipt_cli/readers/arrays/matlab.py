@@ -106,6 +106,8 @@ class _Stream:
 
     def _values(self, data: _Element, shape: tuple[int, ...], dtype: np.dtype) -> Stored:
         """MATLAB stores whole numbers in the smallest type that holds them, whatever their class."""
+        if data.kind not in _STORAGE:
+            raise ValueError("a variable's numbers are of no known type")
         storage = np.dtype(self.order + _STORAGE[data.kind])
         if math.prod(shape) * storage.itemsize != data.end - data.start:
             raise ValueError("a variable is not of the size that it gives")

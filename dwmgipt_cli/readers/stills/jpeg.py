@@ -16,6 +16,7 @@ import numpy as np
 from PIL import ExifTags, JpegImagePlugin
 
 from dwmgipt_cli.errors import FrameError
+from dwmgipt_cli.faults import is_damage
 from dwmgipt_cli.readers.dates import exif_time, is_placeholder
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.picture import Picture
@@ -62,7 +63,9 @@ def _picture(file: IO[bytes], header: Header, end: int, settings: InputSettings)
             warning = f"the display picture was read, as {reason}."
         except FrameError:
             raise
-        except (ValueError, RuntimeError, struct.error) as error:
+        except Exception as error:
+            if not is_damage(error):
+                raise
             raise FrameError(
                 f"the thermal data is truncated or damaged ({error}). Copy it again; {_FOR_THE_PICTURE}."
             ) from None

@@ -16,7 +16,7 @@ from dwmgipt_cli.readers.dates import exif_time
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.pictures import exif_orientation, picture_of
-from dwmgipt_cli.readers.protocol import Format, Frames, check_size, numbered, starts_with
+from dwmgipt_cli.readers.protocol import Format, Frames, check_size, ignoring_damage, numbered, starts_with
 from dwmgipt_cli.readers.series import in_turn
 
 # Pillow opens these too, but they are icons, drawings or stubs, or have readers of their own here.
@@ -109,7 +109,7 @@ def _imageio_reads(path: Path, head: bytes, settings: InputSettings) -> bool:
         return True
     # Some signatures are a byte or two, which anything may start with.
     if likely:
-        with contextlib.suppress(Exception), _opening(), Image.open(path, formats=likely):
+        with ignoring_damage(), _opening(), Image.open(path, formats=likely):
             return True
     return False
 

@@ -17,10 +17,18 @@ from dwmgipt_cli.readers.dates import exif_time
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.pictures import channel_of, with_no_data, with_warning
-from dwmgipt_cli.readers.protocol import Format, Frames, check_size, numbered, starts_with
+from dwmgipt_cli.readers.protocol import Format, Frames, numbered, starts_with
 from dwmgipt_cli.readers.series import bytes_at, in_turn
 from dwmgipt_cli.readers.stills.ome import OmeSeries, ome_series
-from dwmgipt_cli.readers.stills.tiff_pages import RGB, YCBCR, alpha_band, decode_page, interpret, no_data_of
+from dwmgipt_cli.readers.stills.tiff_pages import (
+    RGB,
+    YCBCR,
+    alpha_band,
+    check_page,
+    decode_page,
+    interpret,
+    no_data_of,
+)
 
 PLANES_AS_FRAMES = (
     "the file's colour planes were read as frames, since that is how tifffile saves a stack of 3 or 4. "
@@ -134,7 +142,7 @@ class _Planes:
     def __init__(self, tiff: Any, settings: InputSettings) -> None:
         self.tiff, self.max_pixels, self.images = tiff, settings.max_pixels, _images(tiff)
         self.first = self._page(self.images[0])
-        check_size(self.first.imagelength, self.first.imagewidth, settings.max_pixels)
+        check_page(self.first, settings.max_pixels)
         self.axes = _declared_axes(tiff, self.first)
         self.warning = ""
         if series := self._ome_series(settings.variable):

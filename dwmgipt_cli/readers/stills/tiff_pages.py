@@ -16,9 +16,17 @@ WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, YCBCR = 0, 1, 2, 3, 6
 _GDAL_NO_DATA = 42113
 
 
+def check_page(page: Any, max_pixels: int) -> None:
+    """tifffile passes on whatever a damaged tag holds, such as a tuple for a width."""
+    sizes = (page.imagelength, page.imagewidth, page.imagedepth, page.samplesperpixel)
+    if not all(isinstance(size, int) and size > 0 for size in sizes) or not page.nbytes:
+        raise ValueError("a page has no valid size or sample type")
+    check_size(page.imagelength, page.imagewidth, max_pixels)
+
+
 def decode_page(page: Any, max_pixels: int) -> Array:
     """(depth, rows, columns, samples), however the file arranges them."""
-    check_size(page.imagelength, page.imagewidth, max_pixels)
+    check_page(page, max_pixels)
     size = page.parent.filehandle.size
     if page.nbytes > size:
         # Bands are decoded together, so a small file must not unfold into any number of them.

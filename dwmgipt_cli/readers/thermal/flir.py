@@ -218,7 +218,7 @@ def _frames(path: Path, settings: InputSettings) -> Frames:
 
 def _recorded_at(path: Path, settings: InputSettings) -> datetime | None:
     with path.open("rb") as file:
-        return _time(next(_records(file)).camera)
+        return next((_time(record.camera) for record in _records(file)), None)
 
 
 def _can_read(path: Path, head: bytes, settings: InputSettings) -> bool:

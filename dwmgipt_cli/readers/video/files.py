@@ -61,7 +61,9 @@ _INDEX_LAST = (
 def _open(av: ModuleType, file: Any, demuxer: str | None = None, **options: str) -> Any:
     """FFmpeg gets our handle and no protocol, so that no content can make it open a file or an address."""
     options["protocol_whitelist"] = "none"
-    return av.open(file, "r", demuxer, container_options=options, metadata_errors="ignore")
+    # Older versions refuse a tag that is not UTF-8 unless told otherwise. PyAV 19 has no such keyword.
+    lenient = {"metadata_errors": "ignore"} if int(av.__version__.partition(".")[0]) < 19 else {}
+    return av.open(file, "r", demuxer, container_options=options, **lenient)
 
 
 @contextlib.contextmanager
@@ -97,7 +99,8 @@ def _chosen_stream(av: ModuleType, container: Any, wanted: int) -> tuple[Any, st
     streams = _streams(av, container)
     if not streams:
         raise FrameError("the file holds no video that FFmpeg decodes. Convert it to H.264 or FFV1.")
-    choices = ", ".join(f"{number} ({one.width} x {one.height})" for number, one in enumerate(streams))
+    codecs = enumerate(one.codec_context for one in streams)
+    choices = ", ".join(f"{number} ({codec.width} x {codec.height})" for number, codec in codecs)
     if wanted >= len(streams):
         raise FrameError(f"input.stream is {wanted}, but the file's video streams are {choices}. Change it.")
     if wanted >= 0 or len(streams) == 1:
@@ -197,7 +200,7 @@ def _ffmpeg_reads(path: Path, head: bytes, settings: InputSettings) -> bool:
         return path.suffix.lower() in VIDEO.suffixes
     with contextlib.suppress(av.FFmpegError, ValueError), _opened(av, path) as container:
         is_video = not _NOT_VIDEO.fullmatch(container.format.name)
-        return is_video and any(stream.width for stream in _streams(av, container))
+        return is_video and any(stream.codec_context.width for stream in _streams(av, container))
     return False
 
 
