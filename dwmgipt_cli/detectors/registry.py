@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from dwmgipt_cli import schema
+from dwmgipt_cli import networks, schema
 from dwmgipt_cli.detectors.baselines import BASELINES
 from dwmgipt_cli.detectors.guided.classic import ClassicDetector
 from dwmgipt_cli.detectors.guided.learned import LearnedDetector
@@ -22,6 +22,12 @@ DETECTORS: dict[str, Callable[[DetectorSettings], Detector]] = {
 
 def detector_for(settings: DetectorSettings) -> Detector:
     return DETECTORS[settings.prior if settings.method == "dwmgipt" else settings.method](settings)
+
+
+def is_shipped_network(settings: DetectorSettings) -> bool:
+    """Whether the detector is one of our own networks, whatever its other settings are."""
+    is_learned = settings.method == "dwmgipt" and settings.prior == "learned"
+    return is_learned and settings.learned.network in ("", *networks.shipped())
 
 
 def describe_method(settings: DetectorSettings, printed: DetectorSettings) -> str:

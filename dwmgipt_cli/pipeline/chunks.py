@@ -15,10 +15,10 @@ from dwmgipt_cli.detectors.measure import Detection
 from dwmgipt_cli.detectors.registry import detector_for
 from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.faults import own_fault
-from dwmgipt_cli.pipeline.frame import detect_picture
+from dwmgipt_cli.pipeline.frame import detect_picture, tracked_result
 from dwmgipt_cli.pipeline.result import Result
 from dwmgipt_cli.pipeline.settings import Settings
-from dwmgipt_cli.pipeline.temporal import observe, overlap, result_of
+from dwmgipt_cli.pipeline.temporal import observe, overlap
 from dwmgipt_cli.readers.frames import frame_name
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.recordings import Reading, Source, Span, SpanReader, checksum
@@ -294,7 +294,7 @@ class Worker:
         if isinstance(picture, FrameError):
             if frame.shape and self._settings.track.enabled:
                 blank = Picture(np.zeros(frame.shape, np.uint8))
-                result = result_of(blank, frame.candidates(), self._settings, None, with_maps=False)
+                result = tracked_result(blank, frame.candidates(), self._settings, None, with_maps=False)
                 self.job.images.add(frame, None, result)
             return frame
         frame.shape = picture.pixels.shape[:2]
@@ -302,7 +302,9 @@ class Worker:
             return self._detected(frame, picture)
         try:
             maps = self.job.images.needs_maps
-            result = result_of(picture, frame.candidates(), self._settings, self.job.ignore, with_maps=maps)
+            result = tracked_result(
+                picture, frame.candidates(), self._settings, self.job.ignore, with_maps=maps
+            )
             self.job.images.add(frame, picture, result)
         except Exception as error:
             frame.error = _cause(error)

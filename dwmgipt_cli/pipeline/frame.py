@@ -1,89 +1,36 @@
-"""One frame, from raw values to a list of targets."""
+"""One frame, from raw values to its maps and targets. Stills and tracked frames get their maps here."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.maps import in_whole_frame, mask_of, merged, trimmed, with_coarser, with_cores
-from dwmgipt_cli.detectors.measure import measure
+from dwmgipt_cli.detectors.measure import Detection
 from dwmgipt_cli.detectors.protocol import Blob, Detector, Maps
-from dwmgipt_cli.detectors.registry import detector_for
+from dwmgipt_cli.detectors.registry import detector_for, is_shipped_network
+from dwmgipt_cli.detectors.split import split_around
 from dwmgipt_cli.pipeline.defects import mend, usable
 from dwmgipt_cli.pipeline.enlargement import enlargement, shrunk
+from dwmgipt_cli.pipeline.grey import GreyFrame, left_out, mended_for_motion
 from dwmgipt_cli.pipeline.result import Result
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.selection import Box, parse_roi, region_of
+from dwmgipt_cli.tracking.observation import Candidate
 
+# The least confidence of a blob that only a half-size copy of the frame shows.
 SURE = 0.75
 
-__all__ = ["bright_views", "detect_frame", "detect_picture", "left_out", "mask_of"]
+__all__ = ["bright_views", "detect_frame", "detect_picture", "left_out", "mask_of", "tracked_result"]
 
 
 def detect_frame(
-    frame: Array,
-    settings: Settings,
-    *,
-    ignore: Array | None = None,
-    weak_share: float | None = None,
-    with_maps: bool = True,
+    frame: Array, settings: Settings, *, ignore: Array | None = None, with_maps: bool = True
 ) -> Result:
-    """Run the settings' detector on a (rows, columns) frame of any unit.
-
-    Pixels under `ignore`, or not finite, are left out. With `weak_share`, blobs down to that share of
-    `min_confidence` are kept. Without `with_maps`, the background is left at 0.
-    """
-    detector = detector_for(settings)
-    if weak_share is not None:
-        detector = detector.lenient(weak_share)
-    mended = mend(frame, ignore, settings.defects)
-    frame, missing, polarity = mended.frame, mended.missing, settings.input.polarity
-    box = parse_roi(settings.input.roi)
-    seen = _overlap(region_of(box, frame.shape, detector.context), mended.inner) if box else mended.inner
-    levels = detector.levels(mended.scene[seen])
-    grey = levels.to_grey(mended.scene)
-    factor = settings.defects.enlargement or enlargement(mended.scene[mended.inner])
-    maps = _find_by_polarity(detector, np.ascontiguousarray(grey[seen]), polarity, factor)
-    if maps.target.shape != grey.shape:
-        maps = in_whole_frame(maps, grey, seen)
-    if (cores := mended.cores_for(polarity)) is not None:
-        scene, grey = grey, levels.to_grey(frame)
-        maps = with_cores(maps, cores, grey - scene, is_calibrated=detector.is_calibrated)
-    maps = _with_wanted_blobs(maps, box, settings)
-
-    blobs = sorted(maps.blobs, key=lambda blob: -blob.confidence)
-    if missing is not None:
-        blobs = [blob for blob in (_without(blob, missing) for blob in blobs) if len(blob.rows)]
-    target = maps.target if levels.unit == 1 else maps.target * levels.unit
-    detections = [
-        measure(blob, grey, target, with_contrast=settings.targets.local_contrast) for blob in blobs
-    ]
-
-    assert maps.score is not None
-    if not with_maps:
-        background: Array = np.zeros(frame.shape, np.float32)
-    elif maps.background is None:
-        background = np.subtract(frame, target, dtype=np.float32)
-    else:
-        background = maps.background * levels.unit + levels.offset
-    score = maps.score if detector.is_calibrated else maps.score * levels.unit
-    if missing is not None:
-        target[missing] = score[missing] = 0
-    return Result(
-        target,
-        background,
-        mask_of(blobs, frame.shape),
-        detections,
-        score,
-        warning=mended.warning,
-        blobs=blobs,
-        prior=maps.prior,
-        iterations=maps.iterations,
-        converged=maps.converged,
-        history=maps.history,
-        weights=maps.weights,
-    )
+    """`detect_picture` for a bare (rows, columns) frame of any unit."""
+    return detect_picture(Picture(frame), settings, ignore=ignore, with_maps=with_maps)
 
 
 def detect_picture(
@@ -94,27 +41,135 @@ def detect_picture(
     weak_share: float | None = None,
     with_maps: bool = True,
 ) -> Result:
-    """`detect_frame`, with what a file says beside its pixels: missing ones, its time, its calibration."""
-    frame, ignore = picture.pixels, left_out(picture, ignore)
-    result = detect_frame(frame, settings, ignore=ignore, weak_share=weak_share, with_maps=with_maps)
-    detections = result.detections
-    if picture.celsius:
-        extremes = [
-            (np.min if found.peak < 0 else np.max)(frame[blob.rows, blob.columns])
-            for blob, found in zip(result.blobs, detections, strict=True)
-        ]
-        detections = [
-            replace(found, temperature=float(degrees) if np.isfinite(degrees) else None)
-            for found, degrees in zip(detections, picture.celsius(np.array(extremes, float)), strict=True)
-        ]
-    return replace(result, detections=detections, time=picture.time)
+    """Search one picture with the settings' detector.
+
+    Pixels under `ignore`, or not finite, are left out. With `weak_share`, blobs down to that share of
+    `min_confidence` are kept. Without `with_maps`, the background is left at 0.
+    """
+    frame, maps = _searched(picture, settings, ignore, weak_share)
+    blobs = sorted(maps.blobs, key=lambda blob: -blob.confidence)
+    if (missing := frame.mended.missing) is not None:
+        blobs = [blob for blob in (_without(blob, missing) for blob in blobs) if len(blob.rows)]
+    return _result(frame, replace(maps, blobs=blobs), settings, with_background=with_maps)
 
 
-def left_out(picture: Picture, ignore: Array | None) -> Array | None:
-    """The pixels that the file lacks or the user ignores. A mask that does not fit is refused later."""
-    if picture.missing is None or (ignore is not None and ignore.shape != picture.missing.shape):
-        return ignore
-    return picture.missing if ignore is None else picture.missing | ignore
+def tracked_result(
+    picture: Picture,
+    candidates: Sequence[Candidate],
+    settings: Settings,
+    ignore: Array | None,
+    *,
+    with_maps: bool,
+) -> Result:
+    """The result of a frame whose targets the tracker chose. Without `with_maps`, the maps are 0."""
+    shape, detections = picture.pixels.shape, [candidate.detection for candidate in candidates]
+    blobs = [
+        Blob(*np.divmod(one.pixels.astype(np.intp), shape[1]), one.detection.confidence) for one in candidates
+    ]
+    if not with_maps:
+        zero = np.broadcast_to(np.float32(0), shape)
+        return Result(zero, zero, mask_of(blobs, shape), detections, zero, time=picture.time, blobs=blobs)
+    if searches_every_frame(settings):
+        frame, maps = _searched(picture, settings, ignore, settings.track.weak_share)
+    else:
+        mended = mended_for_motion(picture, settings, ignore)
+        levels = detector_for(settings).levels(mended.frame)
+        frame = GreyFrame(picture, mended, levels, levels.to_grey(mended.frame))
+        maps = Maps(
+            np.zeros(shape, np.float32), prior=np.zeros(shape, bool), score=np.zeros(shape, np.float32)
+        )
+    signs = [1 if found.peak >= 0 else -1 for found in detections]
+    return _result(frame, _with_tracked(maps, frame.grey, blobs, signs, settings), settings, detections)
+
+
+def searches_every_frame(settings: Settings) -> bool:
+    """Whether the single-frame detector runs on every frame of a tracked recording, or on key frames only."""
+    return not settings.track.motion.reach or not is_shipped_network(settings)
+
+
+def _searched(
+    picture: Picture, settings: Settings, ignore: Array | None, weak_share: float | None
+) -> tuple[GreyFrame, Maps]:
+    detector = detector_for(settings)
+    if weak_share is not None:
+        detector = detector.lenient(weak_share)
+    mended = mend(picture.pixels, left_out(picture, ignore), settings.defects)
+    box, polarity = parse_roi(settings.input.roi), settings.input.polarity
+    shape = mended.frame.shape
+    seen = _overlap(region_of(box, shape, detector.context), mended.inner) if box else mended.inner
+    levels = detector.levels(mended.scene[seen])
+    grey = levels.to_grey(mended.scene)
+    factor = settings.defects.enlargement or enlargement(mended.scene[mended.inner])
+    maps = _find_by_polarity(detector, np.ascontiguousarray(grey[seen]), polarity, factor)
+    if maps.target.shape != grey.shape:
+        maps = in_whole_frame(maps, grey, seen)
+    if (cores := mended.cores_for(polarity)) is not None:
+        scene, grey = grey, levels.to_grey(mended.frame)
+        maps = with_cores(maps, cores, grey - scene, is_calibrated=detector.is_calibrated)
+    return GreyFrame(picture, mended, levels, grey), _with_wanted_blobs(maps, box, settings)
+
+
+def _with_tracked(maps: Maps, grey: Array, blobs: list[Blob], signs: list[int], settings: Settings) -> Maps:
+    """`maps` with the tracker's blobs as its own. The frame is split around each blob that they lack."""
+    assert maps.score is not None
+    found = mask_of(maps.blobs, grey.shape)
+    lacking = [n for n, blob in enumerate(blobs) if not found[blob.rows, blob.columns].any()]
+    split = split_around(grey, [blobs[n] for n in lacking], [signs[n] for n in lacking], settings)
+    assert split.prior is not None
+    solved, is_calibrated = dict(zip(lacking, split.blobs, strict=True)), detector_for(settings).is_calibrated
+    target, score = np.where(split.prior, split.target, maps.target), maps.score
+    for blob in split.blobs:
+        pixels = blob.rows, blob.columns
+        score[pixels] = blob.confidence if is_calibrated else np.abs(target[pixels])
+    solver = maps if maps.iterations else split
+    return replace(
+        maps,
+        target=target,
+        background=None if maps.background is None else maps.background + (maps.target - target),
+        prior=None if maps.prior is None else np.maximum(maps.prior, split.prior),
+        blobs=[solved.get(n, blob) for n, blob in enumerate(blobs)],
+        iterations=solver.iterations,
+        converged=solver.converged,
+        history=solver.history,
+    )
+
+
+def _result(
+    frame: GreyFrame,
+    maps: Maps,
+    settings: Settings,
+    tracked: list[Detection] | None = None,
+    *,
+    with_background: bool = True,
+) -> Result:
+    """The maps in the input's units. The blobs are measured, unless they are the `tracked` detections."""
+    assert maps.score is not None
+    levels, mended = frame.levels, frame.mended
+    target = maps.target if levels.unit == 1 else maps.target * levels.unit
+    score = maps.score if detector_for(settings).is_calibrated else maps.score * levels.unit
+    if not with_background:
+        background: Array = np.zeros(target.shape, np.float32)
+    elif maps.background is None:
+        background = np.subtract(mended.frame, target, dtype=np.float32)
+    else:
+        background = maps.background * levels.unit + levels.offset
+    if mended.missing is not None:
+        target[mended.missing] = score[mended.missing] = 0
+    return Result(
+        target,
+        background,
+        mask_of(maps.blobs, target.shape),
+        [frame.measured(blob, target, settings) for blob in maps.blobs] if tracked is None else tracked,
+        score,
+        time=frame.picture.time,
+        warning=mended.warning,
+        blobs=maps.blobs,
+        prior=maps.prior,
+        iterations=maps.iterations,
+        converged=maps.converged,
+        history=maps.history,
+        weights=maps.weights,
+    )
 
 
 def bright_views(frame: Array, settings: Settings, ignore: Array | None = None) -> list[Array]:

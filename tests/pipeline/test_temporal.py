@@ -8,8 +8,9 @@ import pytest
 from scenes import as_bytes, noise, spots_on
 
 from dwmgipt_cli.errors import FrameError
+from dwmgipt_cli.pipeline.frame import tracked_result
 from dwmgipt_cli.pipeline.presets import load_settings
-from dwmgipt_cli.pipeline.temporal import observe, overlap, result_of
+from dwmgipt_cli.pipeline.temporal import observe, overlap
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.simulation.recipe import Recipe
 from dwmgipt_cli.simulation.render import simulate
@@ -115,7 +116,22 @@ def test_the_maps_split_a_frame_into_its_target_and_its_background(sigma, height
     skies = [noise((120, 160), 100, seed=n) + np.arange(160) / 8 for n in range(5)]
     frames = [as_bytes(spots_on(sky, [(40 + 20 * n, 60, height)], sigma)) for n, sky in enumerate(skies)]
     candidates = confident(frames, input__polarity="both")[2][:1]
-    result = result_of(Picture(frames[2]), candidates, load_settings(), None, with_maps=True)
+    result = tracked_result(Picture(frames[2]), candidates, load_settings(), None, with_maps=True)
     assert result.target[60, 80] == pytest.approx(height, rel=0.2) and not result.target[:, :40].any()
     assert np.allclose(result.target + result.background, frames[2], atol=1e-3)
     assert result.mask.sum() == candidates[0].detection.area
+
+
+def test_a_setting_of_the_maps_changes_the_maps_and_not_the_candidates():
+    usual, changed = (
+        confident(flight(), track__moving_only=True, **overrides)
+        for overrides in ({}, {"solver__max_iterations": 1})
+    )
+    assert pickle.dumps(changed) == pickle.dumps(usual)
+    first, second = (
+        tracked_result(
+            Picture(flight()[2]), usual[2], load_settings(overrides=overrides), None, with_maps=True
+        )
+        for overrides in ({}, {"solver.max_iterations": 1})
+    )
+    assert first.iterations > second.iterations == 1
