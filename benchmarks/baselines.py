@@ -22,9 +22,9 @@ import numpy as np
 from measuring import parser_for, print_table
 
 from dwmgipt_cli import detect
-from dwmgipt_cli.runs.machine import prepare_process
 from dwmgipt_cli.scoring.dataset import evenly_spread, list_pairs
 from dwmgipt_cli.scoring.metrics import RocOptions, score_frame, summarise
+from dwmgipt_cli.workers.machine import prepare_process
 
 MOST_TIMES_RIPT = 3
 SETTINGS: dict[str, dict[str, object]] = {

@@ -17,9 +17,9 @@ from measuring import parser_for, print_table
 
 from dwmgipt_cli.pipeline.frame import detect_frame
 from dwmgipt_cli.pipeline.presets import load_settings
-from dwmgipt_cli.runs.machine import prepare_process
 from dwmgipt_cli.scoring.dataset import evenly_spread, list_pairs
 from dwmgipt_cli.scoring.metrics import RocOptions, score_frame, summarise
+from dwmgipt_cli.workers.machine import prepare_process
 
 RUNGS = (6, 18, 54)
 RANDOM_SHARE = 0.3

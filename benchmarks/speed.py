@@ -37,8 +37,8 @@ from speed_stages import OTHER, SHRINKAGE, STAGES, clocked
 from dwmgipt_cli.pipeline.frame import detect_frame
 from dwmgipt_cli.pipeline.presets import load_settings
 from dwmgipt_cli.readers.images import read_image
-from dwmgipt_cli.runs.machine import prepare_process
 from dwmgipt_cli.scoring.dataset import evenly_spread
+from dwmgipt_cli.workers.machine import prepare_process
 from dwmgipt_cli.writers.encode import write_image
 
 SIZES = ((256, 256), (640, 512), (1280, 1024))

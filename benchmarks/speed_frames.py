@@ -35,7 +35,7 @@ RULE = (
 # Times the frame in each file that it is sent.
 TIMER = """
 import sys, time, warnings, cv2, numpy, dwmgipt_cli
-from dwmgipt_cli.runs.machine import prepare_process
+from dwmgipt_cli.workers.machine import prepare_process
 prepare_process()
 cv2.setNumThreads(1)
 warnings.simplefilter("ignore")

@@ -19,21 +19,22 @@ from dwmgipt_cli.detectors.measure import Detection
 from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.pipeline.chunks import Frame, Job, KeptResults
 from dwmgipt_cli.pipeline.presets import choose
-from dwmgipt_cli.pipeline.result import Result
+from dwmgipt_cli.pipeline.result import EndedTrack, Result
 from dwmgipt_cli.pipeline.settings import Settings
-from dwmgipt_cli.pipeline.stream import Recording, RecordingEnd, Stream, searched
+from dwmgipt_cli.pipeline.stream import Event, Recording, RecordingEnd, Stream, searched
 from dwmgipt_cli.readers.frames import frames_of
 from dwmgipt_cli.readers.ignore_mask import find_ignore_mask, read_ignore_mask
 from dwmgipt_cli.readers.inputs import Finder
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.pictures import picture_of
 from dwmgipt_cli.readers.recordings import Source, chosen, readings
-from dwmgipt_cli.runs.inputs import keep_chosen_stills, list_inputs
+from dwmgipt_cli.runs.listing import keep_chosen_stills, list_inputs
 from dwmgipt_cli.runs.plan import Plan
-from dwmgipt_cli.runs.pool import local_workers
 from dwmgipt_cli.runs.record import Record
 from dwmgipt_cli.runs.resume import recordings_to_do
+from dwmgipt_cli.workers.pool import local_workers
 from dwmgipt_cli.writers.layout import is_output
+from dwmgipt_cli.writers.tracks import TrackSink
 
 __all__ = ["Detection", "Result", "detect", "detect_sequence"]
 
@@ -105,7 +106,8 @@ def detect_sequence(
     """Yield a result for each frame, in order and in flat memory, as ``dwmgipt detect`` finds it.
 
     Without tracking, each result comes before the next frame is taken. With it, a result waits until
-    it is final, which takes ``track.delay`` frames at most. More `jobs` take frames a chunk at a time.
+    it is final, which takes ``track.delay`` frames at most, and for one more while a track is live.
+    More `jobs` take frames a chunk at a time.
 
     Parameters
     ----------
@@ -236,8 +238,16 @@ def _results(
     recordings: Iterator[Recording], job: Job, jobs: int, warn: Callable[[str], None]
 ) -> Iterator[Result]:
     first, failed, zone = "", 0, job.settings.recording.tzinfo
+    names: dict[int, str] = {}
+
+    def named(recording: Recording) -> Recording:
+        names[recording.id] = recording.name
+        return recording
+
     with local_workers(job, jobs) as workers:
-        for event in Stream(job, workers).events(recordings):
+        for event in _with_ended_tracks(
+            Stream(job, workers).events(map(named, recordings)), names, job.settings
+        ):
             for text in event.warnings if isinstance(event, Frame | RecordingEnd) else ():
                 warn(text)
             if isinstance(event, Frame) and event.result and not event.error:
@@ -251,3 +261,28 @@ def _results(
                 first, failed = first or fault, failed + 1
     if failed:
         raise FrameError(f"{failed} of the frames could not be used. The first was {first}")
+
+
+def _with_ended_tracks(events: Iterable[Event], names: dict[int, str], settings: Settings) -> Iterator[Event]:
+    """Fill each result's `ended`. While a track is live, a result waits in case it is the last."""
+    held: list[Event] = []
+    sink = TrackSink(settings, lambda track: latest.append(track.cells(name, settings)))
+    name, latest = "", list[EndedTrack]()
+    try:
+        for event in events:
+            if isinstance(event, Frame):
+                name = names.get(event.source.recording, "")
+                if event.result and not event.error:
+                    yield from held
+                    held, latest = [], event.result.ended
+                sink.add(replace(event, result=None, picture=None))
+            elif isinstance(event, RecordingEnd):
+                sink.close()
+            held.append(event)
+            if not sink.live:
+                yield from held
+                held = []
+    except Exception:
+        # The caller's own camera has failed, and the frames before that are still good.
+        yield from held
+        raise

@@ -37,7 +37,7 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), link
 
 
-# tests/experiments/test_manual.py runs these pages' commands, and tests/runs/test_cluster.py the last one's.
+# tests/experiments/test_manual.py runs these pages' commands, and test_cluster.py the last one's.
 RUN_ELSEWHERE = (
     "docs/paper.md",
     "docs/baselines.md",

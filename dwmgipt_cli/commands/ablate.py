@@ -12,8 +12,7 @@ from dwmgipt_cli.commands.options import chosen_settings, jobs_option
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.experiments.variants import method_of, with_ignore_mask_found
 from dwmgipt_cli.pipeline.settings import Settings
-from dwmgipt_cli.runs.pool import parallel_map
-from dwmgipt_cli.runs.progress import progress
+from dwmgipt_cli.progress import progress
 from dwmgipt_cli.scoring.columns import MILLION, UNDEFINED, markdown
 from dwmgipt_cli.scoring.dataset import evenly_spread
 from dwmgipt_cli.scoring.matching import Counts
@@ -22,6 +21,7 @@ from dwmgipt_cli.tuning.cuts import totals
 from dwmgipt_cli.tuning.examples import Example
 from dwmgipt_cli.tuning.fitting import Fitter, Goal
 from dwmgipt_cli.tuning.verdict import best_cut
+from dwmgipt_cli.workers.pool import parallel_map
 
 
 def _rows(

@@ -7,7 +7,7 @@ import click
 from dwmgipt_cli.commands.experiment import experiment_options, run_experiment
 from dwmgipt_cli.detectors.baselines import BASELINES
 from dwmgipt_cli.experiments.variants import Variant, method_variants, unread_keys
-from dwmgipt_cli.runs.progress import say
+from dwmgipt_cli.progress import say
 from dwmgipt_cli.tuning.ablation import ablations
 
 PAPER_METHODS = ",".join(["paper", "paper-tuned", *BASELINES])

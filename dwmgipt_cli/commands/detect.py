@@ -13,11 +13,11 @@ from dwmgipt_cli.commands.options import chosen, jobs_option, quiet_option, sett
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.pipeline.presets import Choice, preset_names
 from dwmgipt_cli.readers.ignore_mask import find_ignore_mask, read_ignore_mask
+from dwmgipt_cli.runs.database import Busy
 from dwmgipt_cli.runs.messages import Messages, counted, passed_over_text
-from dwmgipt_cli.runs.record import Busy
 from dwmgipt_cli.runs.run import WAIT_SECONDS, Request, Run
-from dwmgipt_cli.runs.stopping import Stopped
-from dwmgipt_cli.runs.telling import Counts
+from dwmgipt_cli.runs.summary import Counts
+from dwmgipt_cli.stopping import Stopped
 from dwmgipt_cli.writers.layout import DEFAULT_KINDS, FRAMES, SAVE_CHOICES
 from dwmgipt_cli.writers.mp4 import require_encoder
 

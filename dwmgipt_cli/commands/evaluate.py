@@ -16,7 +16,7 @@ from dwmgipt_cli.commands.experiment import (
 )
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.extras import require
-from dwmgipt_cli.runs.progress import say
+from dwmgipt_cli.progress import say
 from dwmgipt_cli.scoring.assess import assess
 from dwmgipt_cli.scoring.figures import figures_of, figures_text
 from dwmgipt_cli.scoring.folders import some_of

@@ -15,13 +15,13 @@ from dwmgipt_cli.experiments.experiment import PLOT_FORMATS, Experiment, check_f
 from dwmgipt_cli.experiments.runner import VariantRun, run_variants
 from dwmgipt_cli.experiments.variants import Variant, saved_variants, with_noise
 from dwmgipt_cli.extras import require
+from dwmgipt_cli.progress import say
 from dwmgipt_cli.runs.messages import counted
-from dwmgipt_cli.runs.progress import say
-from dwmgipt_cli.runs.stopping import Stopped, stop_on_signals
 from dwmgipt_cli.scoring.columns import MILLION
 from dwmgipt_cli.scoring.dataset import Dataset, evenly_spread, open_dataset
 from dwmgipt_cli.scoring.metrics import RocOptions, Row
 from dwmgipt_cli.scoring.roc import SCALINGS
+from dwmgipt_cli.stopping import Stopped, stop_on_signals
 
 ROC_FLAGS = ("at_fa", "auc_fa", "scaling")
 

@@ -17,8 +17,8 @@ from dwmgipt_cli.experiments.variants import method_of, with_ignore_mask_found
 from dwmgipt_cli.extras import require
 from dwmgipt_cli.pipeline.presets import to_yaml
 from dwmgipt_cli.pipeline.settings import Settings
+from dwmgipt_cli.progress import progress, say
 from dwmgipt_cli.runs.messages import counted
-from dwmgipt_cli.runs.progress import progress, say
 from dwmgipt_cli.scoring.columns import MILLION, markdown
 from dwmgipt_cli.scoring.dataset import evenly_spread
 from dwmgipt_cli.scoring.matching import Counts

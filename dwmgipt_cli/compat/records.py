@@ -1,7 +1,8 @@
-"""Formats 1 and 2 of record.sqlite, copied into today's.
+"""The earlier formats of record.sqlite, as today's.
 
 Format 1 has the tables `facts`, `roots`, `sources` and `frames`. Format 2 adds `sequences`, with marks of
-what is not yet linked, and each frame's camera (`steps`) and tracks (`members`).
+what is not yet linked, and each frame's camera (`steps`) and tracks (`members`). Both are copied into a new
+record. Format 3 holds its results as today's does, and differs only in how it remembers the output files.
 """
 
 import contextlib
@@ -24,8 +25,11 @@ from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.pipeline.stream import Checkpoint
 from dwmgipt_cli.readers.recordings import Source, SpanReader
 from dwmgipt_cli.readers.selection import parse_frames
+from dwmgipt_cli.runs import checkpoints
+from dwmgipt_cli.runs.database import FORMAT, OUTPUT_TABLES, DamagedRecord
 from dwmgipt_cli.runs.naming import name_recordings, recording_key
-from dwmgipt_cli.runs.record import DamagedRecord, Record
+from dwmgipt_cli.runs.record import BLOCK_FRAMES, Record
+from dwmgipt_cli.runs.tables import add_clip
 from dwmgipt_cli.writers.layout import TRACKS
 from dwmgipt_cli.writers.tables import read_table
 
@@ -122,7 +126,7 @@ def _copy(old: Record, new: Record) -> None:
             frame.speeds = [speeds.get(each.track or 0, 0) for each in found]
         new.add(frame)
         for track in sorted(each.track for each in frame.detections if each.track):
-            new.reserve_track_id(frame.source.recording, track)
+            checkpoints.reserve_track_id(new, frame.source.recording, track)
         ends[frame.source.recording] = Checkpoint(frame, end.taken + 1, end.settled + is_linked, b"", False)
 
     name_recordings(new)
@@ -130,13 +134,35 @@ def _copy(old: Record, new: Record) -> None:
         is_open = False
         if settings["track.enabled"]:
             is_open = end.settled < end.taken
-            new.add_checkpoint(end)
+            checkpoints.add(new, end)
         is_drawn = "annotated" in old.fact("kinds", [])
         new.update_recording(recording, is_open=is_open or not is_finished, published="annotated" * is_drawn)
+        if is_finished:
+            new.set_up_to_date(recording)
     new.set_fact("columns", ["temperature"] * old.fact("has_temperatures", False))
     new.set_fact("counted_lines", None)
-    new.set_fact("is_published", is_finished)
     new.commit()
+
+
+def upgrade_format_3(record: Record) -> None:
+    """In one transaction, so that a kill leaves a record that opens. The tables are then made again."""
+    record.db.executescript(
+        f"""
+        BEGIN; {OUTPUT_TABLES}
+        INSERT OR IGNORE INTO outdated_recordings
+            SELECT recording, position, part * {BLOCK_FRAMES} FROM blocks JOIN sources ON id = source
+            WHERE lines ISNULL ORDER BY position, part;
+        INSERT OR IGNORE INTO outdated_blocks SELECT name, part FROM blocks JOIN sources ON id = source;
+        DROP TABLE blocks;
+        PRAGMA user_version = {FORMAT};
+        """
+    )
+    for recording in record.recordings():
+        for clip in record.spans("event", recording.id):
+            add_clip(record, recording, (clip.first, clip.last), clip.cells)
+    record.set_fact("counted_lines", None)
+    record.commit()
+    record.version = FORMAT
 
 
 def _frame(row: dict[str, Any], source: Source, number: int) -> Frame:

@@ -21,13 +21,13 @@ from dwmgipt_cli.experiments.trials import (
     variant_key,
 )
 from dwmgipt_cli.experiments.variants import Variant
+from dwmgipt_cli.progress import progress
 from dwmgipt_cli.readers.picture import Picture
-from dwmgipt_cli.runs.machine import available_cores
-from dwmgipt_cli.runs.pool import WORKER_DIED, parallel_map
-from dwmgipt_cli.runs.progress import progress
 from dwmgipt_cli.scoring.dataset import Pair, evenly_spread
 from dwmgipt_cli.scoring.footage import pictures
 from dwmgipt_cli.scoring.metrics import Scores
+from dwmgipt_cli.workers.machine import available_cores
+from dwmgipt_cli.workers.pool import WORKER_DIED, parallel_map
 
 # A variant is timed on this many frames, or on fewer once one takes this long.
 TIMED_FRAMES, LONG_SECONDS = 3, 2.0

@@ -20,7 +20,7 @@ from dwmgipt_cli.pipeline.stream import searched
 from dwmgipt_cli.readers.ignore_mask import find_ignore_mask, read_ignore_mask
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.selection import parse_roi, region_of
-from dwmgipt_cli.runs.stored import network_digests
+from dwmgipt_cli.runs.settings import network_digests
 from dwmgipt_cli.scoring.dataset import Pair
 from dwmgipt_cli.scoring.labels.masks import check_same_size
 from dwmgipt_cli.scoring.matching import Counts, components, spots_of

@@ -76,6 +76,10 @@ class Frame:
         """Seconds into the recording."""
         return None if self.time is None else round(self.offset + self.time, 6)
 
+    def without_picture(self) -> "Frame":
+        """For whoever holds on to frames, and would otherwise keep their pixels in memory."""
+        return replace(self, picture=None) if self.picture else self
+
     def candidates(self) -> list[Candidate]:
         return [Candidate(*pair) for pair in zip(self.detections, self.blobs, strict=True)]
 
@@ -113,12 +117,16 @@ def own_network(settings: Settings) -> tuple[str, bytes] | None:
 
 @dataclass(frozen=True)
 class Job:
-    """What is the same for every frame. `network` travels with it to the workers."""
+    """What is the same for every frame. `network` travels with it to the workers.
+
+    With `keeps_pictures`, a tracked frame still has its picture when it leaves the stream.
+    """
 
     settings: Settings
     images: ImageSink
     ignore: Array | None = None
     network: tuple[str, bytes] | None = None
+    keeps_pictures: bool = False
 
     @classmethod
     def of(cls, settings: Settings, images: ImageSink, ignore: Array | None) -> "Job":
@@ -290,7 +298,8 @@ class Worker:
 
     def _with_images(self, frame: Frame) -> Frame:
         picture = self._picture(frame)
-        frame.picture = None if frame.source.path else frame.picture
+        if frame.source.path and not self.job.keeps_pictures:
+            frame.picture = None
         if isinstance(picture, FrameError):
             if frame.shape and self._settings.track.enabled:
                 blank = Picture(np.zeros(frame.shape, np.uint8))

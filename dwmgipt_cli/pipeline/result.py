@@ -2,11 +2,34 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import NamedTuple
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.measure import Detection
 from dwmgipt_cli.detectors.protocol import Blob
 from dwmgipt_cli.tensor.admm import Iteration
+
+
+class EndedTrack(NamedTuple):
+    """A track that has ended: its row of tracks.csv, with None for an empty cell."""
+
+    track: int
+    sequence: str
+    first_frame: str
+    last_frame: str
+    start_time: float | None
+    end_time: float | None
+    length: int
+    detections: int
+    x_first: float
+    y_first: float
+    x_last: float
+    y_last: float
+    speed: float
+    confidence: float
+    start_clock: str | None
+    end_clock: str | None
+    heading: float | None
 
 
 @dataclass(frozen=True)
@@ -16,7 +39,7 @@ class Result:
     `target` and `background` are unclipped float32 in the input's units; a dark target is negative.
     `mask` is boolean. `score` is the map that a ROC curve thresholds. In a sequence, `frame` is the name
     that the command's tables give the frame, and `time` is in seconds if the source has times, and
-    `clock` is its time of day if that is known.
+    `clock` is its time of day if that is known. `ended` holds the tracks that ended at this frame.
     `warning` says what was done to the frame before it was searched, if anything.
     """
 
@@ -30,6 +53,7 @@ class Result:
     warning: str = ""
 
     clock: datetime | None = field(default=None, kw_only=True)
+    ended: list[EndedTrack] = field(default_factory=list, kw_only=True)
 
     # The rest is for the commands, and no part of the interface. `blobs[i]` belongs to `detections[i]`.
     blobs: list[Blob] = field(default_factory=list, repr=False)

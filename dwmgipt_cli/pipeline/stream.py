@@ -3,6 +3,7 @@
 recordings → chunks (searched by the workers) → tracker (here) → images (by the workers)
 """
 
+import contextlib
 import functools
 import itertools
 import math
@@ -20,7 +21,7 @@ from dwmgipt_cli.pipeline.result import Result
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.readers.frames import estimated_length
 from dwmgipt_cli.readers.picture import Picture
-from dwmgipt_cli.readers.recordings import Reading, Source, Span
+from dwmgipt_cli.readers.recordings import Reading, Source, Span, SpanReader
 from dwmgipt_cli.readers.selection import parse_frames
 
 # A chunk is this many times its overlap, within these bounds.
@@ -223,9 +224,23 @@ class Stream:
             state = self.save(linker) if last.source.path else b""
             yield Checkpoint(last, linker.taken, linker.settled, state, is_at_file_end)
 
+    def _with_pictures(self, events: Iterable[Event]) -> Iterator[Event]:
+        """Decode a video a second time here, since each worker would have to decode all of it for its share.
+
+        The same pictures then serve the sinks that draw videos. A still is left for its worker to read.
+        """
+        job = self.job
+        with contextlib.closing(SpanReader(job.settings.input)) as reader:
+            for event in events:
+                if isinstance(event, Frame) and not event.error and not event.picture:
+                    is_needed = job.images.wants(event) and not event.source.is_still
+                    if is_needed or job.keeps_pictures:
+                        event.picture = reader.picture(event.source, event.number)
+                yield event
+
     def _batches(self, events: Iterable[Event]) -> Iterator[list[Frame] | Event]:
         batch: list[Frame] = []
-        for event in events:
+        for event in self._with_pictures(events):
             is_wanted = isinstance(event, Frame) and not event.error and self.job.images.wants(event)
             if isinstance(event, Frame) and is_wanted:
                 batch.append(event)

@@ -23,7 +23,7 @@ from dwmgipt_cli.readers.selection import parse_frames
 Readers = Generator[tuple[int | None, Reader], None, None]
 
 
-def stamp_of(path: Path) -> str:
+def stamp_of(path: Path | str | bytes) -> str:
     """A file's size and time of modification; empty if it is not there."""
     try:
         status = os.stat(path)  # noqa: PTH116, as pathlib would slow a run that finds nothing new

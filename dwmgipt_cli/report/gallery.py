@@ -4,11 +4,11 @@ import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from dwmgipt_cli.progress import progress
 from dwmgipt_cli.report.layers import Layers, read_layers
 from dwmgipt_cli.report.page import Budget, size_of
 from dwmgipt_cli.report.pictures import CROP_BYTES, Picture, crop, picture
 from dwmgipt_cli.report.run import Frame, Run
-from dwmgipt_cli.runs.progress import progress
 
 CROP_SHARE = 0.25
 PROBES = 3

@@ -11,7 +11,7 @@ from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.readers.images import read_image
 from dwmgipt_cli.readers.protocol import decoding
 from dwmgipt_cli.report.run import Frame, Run
-from dwmgipt_cli.runs.sources import read_sources
+from dwmgipt_cli.report.sources import read_sources
 from dwmgipt_cli.writers.layout import KINDS, RECORD, output_path
 from dwmgipt_cli.writers.outputs import in_type
 

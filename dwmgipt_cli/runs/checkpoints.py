@@ -1,18 +1,24 @@
-"""A linker's state as bytes, so that a later run goes on where this one stopped."""
+"""The tracker's saved states and the ids of its tracks, from which a later run goes on."""
 
 import functools
 import hashlib
 import io
+import math
 import pickle
 import zlib
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from dwmgipt_cli.detectors.measure import Detection
+from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.pipeline.linking import Linker
+from dwmgipt_cli.pipeline.stream import Checkpoint
 from dwmgipt_cli.readers.recordings import Source
 from dwmgipt_cli.runs.record import Record
 
+# The last few checkpoints are kept, and of the earlier ones, one in so many frames.
+RECENT_CHECKPOINTS, CHECKPOINT_SPACING = 4, 2048
 _PACKAGE = Path(__file__).parents[1]
 _OWN_MODULES = ("tracking", "camera", "pipeline.linking", "pipeline.chunks", "detectors.measure")
 _DATA_TYPES = {
@@ -22,6 +28,14 @@ _DATA_TYPES = {
     "numpy._core.multiarray": {"_reconstruct", "scalar"},
     "numpy._core.numeric": {"_frombuffer"},
 }
+
+
+class StoredCheckpoint(NamedTuple):
+    taken: int
+    settled: int
+    position: str
+    number: int
+    state: bytes
 
 
 class _Pickler(pickle.Pickler):
@@ -76,3 +90,65 @@ def restore(state: bytes, record: Record) -> Linker | None:
     except Exception:  # Whatever is wrong with it, the remedy is the same.
         pass
     return None
+
+
+def add(record: Record, checkpoint: Checkpoint) -> None:
+    """Enough of the earlier ones stay to do a recording's last frames, or its last file, again."""
+    last, taken = checkpoint.last, checkpoint.taken
+    is_at_file_end = checkpoint.is_at_file_end and not (last.error and last.number == 0)
+    is_lasting = not checkpoint.state or taken % CHECKPOINT_SPACING == 0
+    role = "lasting" if is_lasting else "file" if is_at_file_end else "recent"
+    cells = (taken, checkpoint.settled, last.source.position, last.number, role, checkpoint.state)
+    record.db.execute(
+        "REPLACE INTO checkpoints VALUES (?, ?, ?, ?, ?, ?, ?)", (last.source.recording, *cells)
+    )
+    query = """
+        DELETE FROM checkpoints WHERE rowid IN (
+            SELECT rowid FROM checkpoints WHERE recording = ? AND role = ? ORDER BY taken DESC
+            LIMIT -1 OFFSET ?
+        )
+    """
+    for role, count in (("recent", 0 if is_at_file_end else RECENT_CHECKPOINTS), ("file", 3)):
+        record.db.execute(query, (last.source.recording, role, count))
+
+
+def latest(record: Record, recording: int, most_taken: int = 2**62) -> StoredCheckpoint | None:
+    """The latest one within this many frames of the start."""
+    query = """
+        SELECT taken, settled, position, number, state FROM checkpoints
+        WHERE recording = ? AND taken <= ? ORDER BY taken DESC
+    """
+    cells = record.db.execute(query, (recording, most_taken)).fetchone()
+    return StoredCheckpoint(*cells) if cells else None
+
+
+def drop(record: Record, recording: int, after: int) -> None:
+    record.db.execute("DELETE FROM checkpoints WHERE recording = ? AND taken > ?", (recording, after))
+
+
+def track_id(record: Record, frame: Frame, nth: int, found: Detection) -> int:
+    """The id of a recording's nth track, which begins with this detection."""
+    recording = frame.source.recording
+    if known := record.value("SELECT id FROM ids WHERE recording = ? AND nth = ?", recording, nth):
+        return known
+    for old in record.frames_of(frame.source, frame.number, frame.number + 1):
+        for each in (each for each in old.detections if math.hypot(each.x - found.x, each.y - found.y) < 2):
+            if record.db.execute(
+                "UPDATE ids SET nth = ? WHERE id = ? AND nth < 0", (nth, each.track)
+            ).rowcount:
+                return each.track or 0
+    return record.db.execute("INSERT INTO ids VALUES (NULL, ?, ?)", (recording, nth)).lastrowid or 0
+
+
+def release_track_ids(record: Record, recording: int) -> None:
+    """Its frames will be linked again, and each id then goes to the track that has its detection."""
+    record.db.execute("UPDATE ids SET nth = -id WHERE recording = ?", (recording,))
+
+
+def reserve_track_id(record: Record, recording: int, number: int) -> None:
+    nth = track_count(record, recording) + 1
+    record.db.execute("INSERT OR IGNORE INTO ids VALUES (?, ?, ?)", (number, recording, nth))
+
+
+def track_count(record: Record, recording: int) -> int:
+    return record.value("SELECT max(nth) FROM ids WHERE recording = ? AND nth > 0", recording) or 0

@@ -9,12 +9,14 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path, PurePath
 
-from dwmgipt_cli.compat.records import copy_record
+from dwmgipt_cli.compat.records import copy_record, upgrade_format_3
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.names import on_disk
 from dwmgipt_cli.readers.recordings import Source
+from dwmgipt_cli.runs.database import FORMAT, RECORD_FILES, DamagedRecord, explained, locked
+from dwmgipt_cli.runs.listing import Listing
 from dwmgipt_cli.runs.naming import NUMBERED
-from dwmgipt_cli.runs.record import FORMAT, RECORD_FILES, DamagedRecord, Listing, Record, explained, locked
+from dwmgipt_cli.runs.record import Record
 from dwmgipt_cli.writers.atomic import atomic_path, remove_leftovers
 from dwmgipt_cli.writers.layout import (
     COCO,
@@ -35,13 +37,13 @@ from dwmgipt_cli.writers.tables import read_table
 
 @contextlib.contextmanager
 def read_record(out: Path) -> Iterator[Record]:
-    """A folder's record in today's format, whichever it is stored in. The folder is not changed."""
+    """A folder's results, whichever format they are stored in. The folder is not changed."""
     if not (out / RECORD).exists():
         raise UsageError(f"{out}: there is no {RECORD} here. Give a folder that `dwmgipt detect` wrote.")
     with contextlib.ExitStack() as stack:
         try:
             record = stack.enter_context(contextlib.closing(Record(out / RECORD)))
-            if record.version < FORMAT:
+            if record.version < 3:
                 copy_record(record, record := stack.enter_context(contextlib.closing(Record())))
             yield record
         except sqlite3.Error as error:
@@ -50,6 +52,8 @@ def read_record(out: Path) -> Iterator[Record]:
 
 def _upgraded(old: Record) -> Record:
     """The new record takes the old one's place only when it is whole, so a kill leaves one that opens."""
+    if old.version == 3:
+        upgrade_format_3(old)
     if old.version == FORMAT:
         return old
     with atomic_path(old.path) as temporary, contextlib.closing(Record(temporary, write=True)) as new:
@@ -152,8 +156,8 @@ def _remove_recorded(out: Path, listing: Listing) -> None:
         for recording in record.recordings():
             remove_frame(out, set(kinds) & set(RECORDING_KINDS), recording.name or "")
             _remove_empty_folders(out, kinds, recording.name or "")
-            for _, _, cells in record.spans("event", recording.id):
-                remove_frame(out, ["events"], PurePath(cells[0]).stem)
+            for clip in record.spans("event", recording.id):
+                remove_frame(out, ["events"], PurePath(clip.cells[0]).stem)
         if record.fact("coco"):
             (out / COCO).unlink(missing_ok=True)
 

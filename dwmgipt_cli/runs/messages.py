@@ -1,26 +1,28 @@
-"""What a run tells its user, on standard error and in the log."""
+"""What a run tells its user, on standard error, in the log, and as JSON Lines."""
 
 import contextlib
 import re
+import sys
 from collections import Counter
-from collections.abc import Iterable
-from datetime import datetime
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 from dwmgipt_cli.errors import FrameError, UsageError
+from dwmgipt_cli.pipeline.chunks import Frame
+from dwmgipt_cli.pipeline.stream import RecordingEnd
+from dwmgipt_cli.progress import say
 from dwmgipt_cli.readers.formats import format_for
+from dwmgipt_cli.readers.pipes import silence
 from dwmgipt_cli.readers.protocol import decoding
-from dwmgipt_cli.runs.progress import say
+from dwmgipt_cli.runs.summary import Counts, now
 from dwmgipt_cli.tracking.tracker import REMEDIES
+from dwmgipt_cli.writers.rows import JsonSink
 
 # A night of bad frames should not fill a mailbox; the log and frames.csv have them all.
 MOST_SHOWN = {"warning": 5, "error": 20}
 # Nobody chooses to lose movers to these settings, so even a quiet run tells of it.
 UNFORESEEN_LOSSES = (REMEDIES["input.polarity"], REMEDIES["track.max_candidates"])
-
-
-def now() -> str:
-    return datetime.now().astimezone().isoformat(timespec="seconds")
 
 
 def counted(number: int, noun: str) -> str:
@@ -87,3 +89,50 @@ class Messages:
             say(f"{level}: {text}")
         elif shown and self.counts[level] == MOST_SHOWN[level] + 1:
             say(f"Further {level}s are not shown; --log FILE keeps them all.")
+
+
+@dataclass
+class Reporter:
+    """Counts and reports the stream's frames. `json_for` gives a recording's sink, if JSON is asked for."""
+
+    messages: Messages
+    counts: Counts
+    logs_empty: bool
+    json_for: Callable[[Frame], JsonSink] | None = None
+    is_reader_gone: bool = False
+    _json: JsonSink | None = None
+
+    def add(self, frame: Frame) -> None:
+        if frame.is_new or frame.outputs is not None:
+            self.count(frame)
+        if self.json_for and frame.outputs is None:
+            self._json = self._json or self.json_for(frame)
+            with self._printing():
+                self._json.add(frame)
+
+    def end(self, end: RecordingEnd) -> None:
+        self.messages.warn_once(end.recording.name, end.warnings, end.recording.id)
+        if self._json:
+            with self._printing():
+                self._json.close()
+        self._json = None
+
+    def count(self, frame: Frame) -> None:
+        counts, messages, source = self.counts, self.messages, frame.source
+        counts.processed, counts.now_failed = counts.processed + 1, counts.now_failed + bool(frame.error)
+        counts.has_videos |= frame.index is not None
+        if frame.error or frame.warnings:
+            place = f"{source.path or source.name}{'' if frame.index is None else f', frame {frame.index}'}"
+            messages.warn_once(place, frame.warnings, source.recording)
+            if frame.error:
+                messages.error(f"{place}: {frame.error}")
+        if messages.file and not frame.error and (frame.detections or self.logs_empty):
+            messages.log(f"{frame.name}: {len(frame.detections)} found in {frame.seconds or 0:.3f} s")
+
+    @contextlib.contextmanager
+    def _printing(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            silence(sys.stdout.fileno())
+            self.is_reader_gone = True

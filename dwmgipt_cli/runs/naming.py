@@ -11,7 +11,8 @@ from dwmgipt_cli.names import as_text
 from dwmgipt_cli.readers.frames import may_hold_several
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.recordings import Source, stamp_of
-from dwmgipt_cli.runs.record import Entry, Listing, Record
+from dwmgipt_cli.runs.listing import Entry, Listing
+from dwmgipt_cli.runs.record import Record
 
 NUMBERED = re.compile(r"(.*)/[0-9]{6,}", re.DOTALL)
 # Some recorders begin a new folder each day or hour.

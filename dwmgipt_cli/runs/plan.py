@@ -15,9 +15,12 @@ from dwmgipt_cli.names import natural_key
 from dwmgipt_cli.pipeline.chunks import GONE, Frame, Job
 from dwmgipt_cli.readers.clocks import starts_of
 from dwmgipt_cli.readers.recordings import Source, SpanReader, is_still, stamp_of
+from dwmgipt_cli.runs import checkpoints
+from dwmgipt_cli.runs.checkpoints import StoredCheckpoint
 from dwmgipt_cli.runs.identity import Identity, size_in
+from dwmgipt_cli.runs.listing import Entry, Listing
 from dwmgipt_cli.runs.naming import Namer, name_recordings, recording_key
-from dwmgipt_cli.runs.record import Entry, Listing, Mark, Record, StoredCheckpoint
+from dwmgipt_cli.runs.record import Mark, Record
 
 # The sort key of a joined file begins with its clock, in this many characters.
 CLOCK_DIGITS = 17
@@ -47,7 +50,7 @@ class Plan:
             lambda recording: any(map(Source.is_intact, record.sources_in(recording)))
         )
         to_join: dict[int, list[tuple[Source, bool, bool]]] = defaultdict(list)
-        for entry in listing:
+        for entry in listing.without(record.is_finished):
             try:
                 self._enter_file(entry, listing, to_join)
             except OwnFault as fault:
@@ -62,6 +65,7 @@ class Plan:
         for stored in record.recordings(only_todo=True):
             record.update_recording(stored.id, is_open=True)
         name_recordings(record)
+        record.set_listed(listing.paths())
         if settings.recording.start and self._changes and len(record.recordings()) > 1:
             self.warn(
                 "every recording is taken to begin at recording.start. For one after another, add --join."
@@ -221,7 +225,7 @@ class Plan:
         stored = record.recording(source.recording)
         if is_left or stored.is_open:
             record.add_todo(source)
-        if is_left and (checkpoint := record.checkpoint(source.recording)) and not checkpoint.state:
+        if is_left and (checkpoint := checkpoints.latest(record, source.recording)) and not checkpoint.state:
             self._note(source, record.done(source))
         # Joined files are never done again behind later ones, since that could change published tracks.
         is_last = stored.kind != "joined" or record.last_sources(stored.id, 1)[0].id == source.id
@@ -238,21 +242,21 @@ class Plan:
         record, (before, after) = self.record, self.job.overlap
         place = record.place_of(recording, mark)
         within = place if record.recording(recording).kind.startswith("stills") else mark[1]
-        kept = record.checkpoint(recording, place - (after if within > before else within))
+        kept = checkpoints.latest(record, recording, place - (after if within > before else within))
         redone: Iterable[Source] = record.sources_in(recording, kept.position if kept else "")
         if kept:
             redone = (s for s in redone if s.position > kept.position or s.frames != kept.number + 1)
         return not self.job.settings.track.enabled or all(source.is_intact() for source in redone), kept
 
     def _rewind(self, recording: int, mark: Mark) -> None:
-        record, latest = self.record, self.record.checkpoint(recording)
+        record, latest = self.record, checkpoints.latest(self.record, recording)
         if latest is None or (mark > (latest.position, latest.number) and not latest.state):
             return
         can_redo, kept = self._can_redo(recording, mark)
         if can_redo and kept != latest:
-            record.drop_checkpoints(recording, kept.taken if kept else -1)
+            checkpoints.drop(record, recording, kept.taken if kept else -1)
             if not record.recording(recording).kind.startswith("stills"):
-                record.release_track_ids(recording)
+                checkpoints.release_track_ids(record, recording)
             for source in record.last_sources(recording, 1):
                 record.add_todo(source)
         elif not can_redo:

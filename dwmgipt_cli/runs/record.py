@@ -1,17 +1,8 @@
-"""All the SQL: the record of a run, the listing of its inputs, and the lock on its folder.
+"""The record of a run: its recordings, their files, and what was found in each frame."""
 
-The record keeps each finished frame and the tracker's checkpoints. Everything else in it is made from those.
-"""
-
-import contextlib
 import itertools
 import json
-import math
 import os
-import shutil
-import sqlite3
-import tempfile
-import time
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -21,71 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dwmgipt_cli.detectors.measure import Detection
-from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.names import as_text, natural_key, split_suffix
 from dwmgipt_cli.pipeline.chunks import Frame
-from dwmgipt_cli.pipeline.stream import Checkpoint
 from dwmgipt_cli.readers.clocks import Start
-from dwmgipt_cli.readers.inputs import Input
-from dwmgipt_cli.readers.recordings import Source
-from dwmgipt_cli.writers.layout import LOCK, RECORD, SUMMARY
+from dwmgipt_cli.readers.recordings import Source, stamp_of
+from dwmgipt_cli.runs.database import DamagedRecord, Database
+from dwmgipt_cli.writers.layout import RECORD
 
-FORMAT = 3
-RECORD_FILES = tuple(RECORD + ending for ending in ("", "-wal", "-shm", "-journal"))
-# A kill loses at most this much finished work, which the next run does again.
-COMMIT_SECONDS = 0.25
+# The rows of the tables are made, and made again, in blocks of this many frames.
 BLOCK_FRAMES = 256
-# The last few checkpoints are kept, and of the earlier ones, one in so many frames.
-RECENT_CHECKPOINTS, CHECKPOINT_SPACING = 4, 2048
 _PAGE = 256
-
-# Paths are bytes, since a file's name need not be valid text.
-_LAYOUT = f"""
-PRAGMA page_size = 2048;
-PRAGMA auto_vacuum = FULL;
-BEGIN;
-CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
-CREATE TABLE roots (path BLOB PRIMARY KEY, prefix TEXT NOT NULL) WITHOUT ROWID;
--- One that `is_open` was being worked on. `published` lists the kinds of output that are up to date.
-CREATE TABLE recordings (
-    id INTEGER PRIMARY KEY, folder TEXT NOT NULL, origin BLOB NOT NULL, kind TEXT NOT NULL, name TEXT,
-    is_open INTEGER NOT NULL DEFAULT 0, published TEXT NOT NULL DEFAULT '', UNIQUE (folder, origin, kind)
-);
--- `is_current` is NULL once another file has taken its path.
-CREATE TABLE sources (
-    name TEXT NOT NULL, path BLOB, stamp TEXT NOT NULL, is_still INTEGER NOT NULL, start TEXT,
-    id INTEGER PRIMARY KEY AUTOINCREMENT, recording INTEGER NOT NULL, position TEXT NOT NULL, frames INTEGER,
-    is_current INTEGER DEFAULT 1, UNIQUE (path, is_current)
-);
-CREATE INDEX sources_by_name ON sources (name COLLATE NOCASE);
-CREATE INDEX sources_in_order ON sources (recording, position);
-CREATE TABLE frames (
-    source INTEGER, number INTEGER, file_index INTEGER, error TEXT NOT NULL, seconds REAL, iterations INTEGER,
-    converged INTEGER, suffix TEXT, time REAL, offset REAL, clock REAL, height INTEGER, width INTEGER,
-    x REAL, y REAL, checksum INTEGER, version TEXT, detections TEXT, blobs BLOB, PRIMARY KEY (source, number)
-) WITHOUT ROWID;
-CREATE INDEX failed_frames ON frames (source) WHERE error != '';
--- The tables' compressed text for a run of frames, and their totals. `lines` is NULL until it is published.
-CREATE TABLE blocks (
-    source INTEGER, part INTEGER, frames INTEGER, failed INTEGER, found INTEGER, seconds REAL, old INTEGER,
-    first_clock REAL, last_clock REAL, lines BLOB, PRIMARY KEY (source, part)
-) WITHOUT ROWID;
-CREATE INDEX unpublished ON blocks (source) WHERE lines ISNULL;
-CREATE TABLE checkpoints (
-    recording INTEGER, taken INTEGER, settled INTEGER, position TEXT, number INTEGER, role TEXT,
-    state BLOB, PRIMARY KEY (recording, taken)
-);
--- Each track's id, by its place among those of its recording. `nth` is negative once that is unknown.
-CREATE TABLE ids (id INTEGER PRIMARY KEY, recording INTEGER, nth INTEGER, UNIQUE (recording, nth));
--- Rows of tracks.csv and events.csv, with the places of their first and last frames in their recording.
-CREATE TABLE spans (
-    kind TEXT, recording INTEGER, id INTEGER, first INTEGER, last INTEGER, cells TEXT,
-    PRIMARY KEY (kind, recording, id)
-) WITHOUT ROWID;
-CREATE TABLE replaced (name TEXT, stamp TEXT, detections TEXT);
-PRAGMA user_version = {FORMAT};
-COMMIT;
-"""
 _CELLS = (
     "file_index, error, seconds, iterations, converged, suffix, time, offset, clock, height, width, x, y, "
     "checksum, version, detections, blobs"
@@ -96,20 +31,8 @@ _ADD = f"""
     ON CONFLICT DO UPDATE SET ({_CELLS}) = ({_NEW_CELLS}) WHERE ({_CELLS}) IS NOT ({_NEW_CELLS})
 """
 
-# A frame's place in the order of its recording: its source's position, and its number.
+# Where a frame comes in the order of its recording: its source's position, and its number in that source.
 Mark = tuple[str, int]
-
-
-class DamagedRecord(UsageError):
-    def __init__(self, path: Path | str, cause: object) -> None:
-        super().__init__(
-            f"{path}: the record is corrupt or damaged ({cause}). The tables and images beside it are "
-            "untouched, so keep this folder, and go on in a new one with another -o."
-        )
-
-
-class Busy(UsageError):
-    """Another run, or another program, is using the folder."""
 
 
 class StoredRecording(NamedTuple):
@@ -124,123 +47,17 @@ class StoredRecording(NamedTuple):
     published: str
 
 
-class StoredCheckpoint(NamedTuple):
-    taken: int
-    settled: int
-    position: str
-    number: int
-    state: bytes
+class StoredSpan(NamedTuple):
+    """A track or a clip, with the places of its first and last frames. A clip's `cells` are its row."""
+
+    id: int
+    first: int
+    last: int
+    cells: Any
 
 
-def explained(error: sqlite3.Error, path: Path) -> Exception:
-    """The fault of the record's content or of another program, in words; or the disk's, as it is."""
-    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
-    if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
-        return Busy(f"{path}: another run or program has this record open. Close it, or wait for it.")
-    damage = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT)
-    return DamagedRecord(path, error) if code in damage else error
-
-
-def _connect(path: Path | None, seconds: float) -> sqlite3.Connection:
-    """With no path, a scratch database. SQLite takes a relative name that starts with `file:` for a URI."""
-    db = sqlite3.connect(path.absolute() if path else "", timeout=seconds, check_same_thread=False)
-    db.create_function("natural_key", 1, natural_key, deterministic=True)
-    return db
-
-
-@contextlib.contextmanager
-def locked(out: Path) -> Iterator[None]:
-    """Hold SQLite's lock on an empty file. The system frees it when this process ends, however it ends."""
-    try:
-        lock = _connect(out / LOCK, 0.3)
-    except sqlite3.Error as error:
-        raise UsageError(f"{out}: cannot be the output folder ({error}). Choose another.") from None
-    with contextlib.closing(lock):
-        try:
-            lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE;")
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-                raise
-            raise Busy(f"{out}: another run is still busy with this folder and holds its lock.") from None
-        yield
-
-
-class _Database:
-    db: sqlite3.Connection
-
-    def _value(self, query: str, *values: object) -> Any:
-        """The first cell that a query gives, or None."""
-        found = self.db.execute(query, values).fetchone()
-        return found[0] if found else None
-
-
-class Entry(NamedTuple):
-    """A listed file. `stem` is the name that it gets unless another wants it too."""
-
-    path: Path
-    root: bytes
-    stem: str
-    suffix: str
-
-
-class Listing(_Database):
-    """The input files of one run, on disk so that memory is flat in their number."""
-
-    def __init__(self, inputs: Iterable[Input]) -> None:
-        self.db = _connect(None, 0)
-        self.db.executescript(
-            """
-            PRAGMA cache_size = -500;
-            CREATE TABLE files (path BLOB PRIMARY KEY, root BLOB, stem TEXT, suffix TEXT);
-            CREATE INDEX by_stem ON files (stem, root);
-            """
-        )
-        rows = (
-            (os.fsencode(f.path), os.fsencode(f.root), *split_suffix(as_text(f.relative))) for f in inputs
-        )
-        # A file that is given twice is done once.
-        self.db.executemany("INSERT OR IGNORE INTO files VALUES (?, ?, ?, ?)", rows)
-
-    def close(self) -> None:
-        self.db.close()
-
-    def __len__(self) -> int:
-        return self._value("SELECT count(*) FROM files")
-
-    def __contains__(self, path: object) -> bool:
-        return bool(self._value("SELECT 1 FROM files WHERE path = ?", os.fsencode(str(path))))
-
-    def __iter__(self) -> Iterator[Entry]:
-        for path, *rest in self.db.execute("SELECT * FROM files ORDER BY root, natural_key(stem), suffix"):
-            yield Entry(Path(os.fsdecode(path)), *rest)
-
-    def paths(self) -> Iterator[str]:
-        return (os.fsdecode(path) for (path,) in self.db.execute("SELECT path FROM files"))
-
-    def discard(self, path: Path) -> None:
-        self.db.execute("DELETE FROM files WHERE path = ?", (os.fsencode(path),))
-
-    def suffixes(self) -> set[str]:
-        return {suffix for (suffix,) in self.db.execute("SELECT DISTINCT lower(suffix) FROM files")}
-
-    def roots(self, *, clashing: bool = False) -> set[bytes]:
-        """The input folders; if `clashing`, those with a name that another folder's file wants too."""
-        shared = " WHERE stem IN (SELECT stem FROM files GROUP BY stem HAVING min(root) != max(root))"
-        return {root for (root,) in self.db.execute("SELECT DISTINCT root FROM files" + shared * clashing)}
-
-    def has_twin(self, entry: Entry) -> bool:
-        """Whether the folder has this name under another suffix too."""
-        return (
-            self._value("SELECT count(*) FROM files WHERE stem = ? AND root = ?", entry.stem, entry.root) > 1
-        )
-
-    def has_numbered_files(self, entry: Entry) -> bool:
-        """Whether a folder of this name holds files that are numbered like the frames of a video."""
-        query = "SELECT 1 FROM files WHERE stem BETWEEN ? AND ? AND stem GLOB ? AND root = ?"
-        return bool(self._value(query, *_numbered(entry.stem), entry.root))
-
-
-def _numbered(folder: str) -> tuple[str, str, str]:
+def numbered_range(folder: str) -> tuple[str, str, str]:
+    """The bounds and the pattern of the names that the frames of a video called `folder` can have."""
     return f"{folder}/0", f"{folder}/:", "*/" + "[0-9]" * 6
 
 
@@ -283,85 +100,7 @@ def _encoded_blobs(frame: Frame) -> bytes | None:
     return zlib.compress(steps.tobytes(), 1)
 
 
-class Record(_Database):
-    """Open it for writing only under the folder's lock. With no `path`, it is a scratch record."""
-
-    def __init__(self, path: Path | None = None, *, write: bool = False) -> None:
-        self.path, self._write, self._committed = path or Path(RECORD), write, time.monotonic()
-        self._block: tuple[int, int] | None = None
-        with contextlib.ExitStack() as stack:
-            try:
-                self._open(path, stack)
-            except sqlite3.OperationalError:
-                if write:
-                    raise
-                # A killed run leaves a log, which SQLite reads only where it can write.
-                copy = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-                for name in RECORD_FILES:
-                    with contextlib.suppress(FileNotFoundError, PermissionError):
-                        shutil.copyfile(self.path.with_name(name), copy / name)
-                self._open(copy / RECORD, stack)
-            self._opened = stack.pop_all()
-
-    def _open(self, path: Path | None, stack: contextlib.ExitStack) -> None:
-        self.db = stack.enter_context(contextlib.closing(_connect(path, 5 if self._write else 0.2)))
-        try:
-            # Exclusive use lets the write-ahead log work on network disks, without shared memory.
-            self.db.execute(f"PRAGMA locking_mode = {'EXCLUSIVE' if self._write else 'NORMAL'}")
-            self.version = self._value("PRAGMA user_version")
-            if self.version > FORMAT:
-                raise UsageError(f"{path}: a newer dwmgipt wrote this. Upgrade, or choose another folder.")
-            if self.version <= 0 and path and path.name == RECORD and path.with_name(SUMMARY).exists():
-                raise DamagedRecord(self.path, "it is empty")
-            if self.version == 0 and path and not self._write:
-                raise UsageError(f"{self.path.parent}: the run has not begun. Run `dwmgipt detect` again.")
-            if self.version == 0:
-                self.db.executescript(_LAYOUT)
-                self.version = FORMAT
-            if self._write:
-                # With the log, a commit waits for no disk, yet a power cut cannot corrupt the record.
-                self.db.executescript("PRAGMA synchronous = NORMAL; PRAGMA journal_mode = WAL;")
-                self.db.executescript("BEGIN EXCLUSIVE; COMMIT;")
-            self.db.execute("CREATE TEMP TABLE IF NOT EXISTS todo (source INTEGER PRIMARY KEY)")
-        except sqlite3.Error as error:
-            raise explained(error, self.path) from None
-
-    def close(self) -> None:
-        if self._write:
-            self._write = False
-            # Back to a single file, which can be copied or read from a read-only disk.
-            with contextlib.suppress(sqlite3.Error):
-                self.db.rollback()
-                self.db.execute("PRAGMA journal_mode = DELETE")
-        self._opened.close()
-
-    def commit(self) -> None:
-        self.db.commit()
-        self._committed = time.monotonic()
-
-    def rollback(self) -> None:
-        self.db.rollback()
-        self._block = None
-
-    def commit_if_due(self) -> None:
-        if time.monotonic() - self._committed > COMMIT_SECONDS:
-            self.commit()
-
-    def table(self, name: str, order: str = "1") -> Iterator[dict[str, Any]]:
-        """A whole table of any format, by column."""
-        rows = self.db.execute(f"SELECT * FROM {name} ORDER BY {order}")
-        return (dict(zip((column[0] for column in rows.description), row, strict=True)) for row in rows)
-
-    def fact(self, key: str, default: Any = None) -> Any:
-        text = self._value("SELECT value FROM facts WHERE key = ?", key)
-        try:
-            return default if text is None else json.loads(text)
-        except (ValueError, TypeError) as error:
-            raise DamagedRecord(self.path, error) from None
-
-    def set_fact(self, key: str, value: object) -> None:
-        self.db.execute("REPLACE INTO facts VALUES (?, ?)", (key, json.dumps(value)))
-
+class Record(Database):
     def prefixes(self) -> dict[bytes, str]:
         """What the names from each input folder start with."""
         return dict(self.db.execute("SELECT path, prefix FROM roots"))
@@ -385,7 +124,7 @@ class Record(_Database):
     def recording_for(self, folder: str, origin: bytes, kind: str) -> int:
         """The id of this recording, which is added if it is new."""
         key = folder, origin, kind
-        known = self._value("SELECT id FROM recordings WHERE (folder, origin, kind) = (?, ?, ?)", *key)
+        known = self.value("SELECT id FROM recordings WHERE (folder, origin, kind) = (?, ?, ?)", *key)
         add = "INSERT INTO recordings (folder, origin, kind) VALUES (?, ?, ?)"
         return known or self.db.execute(add, key).lastrowid or 0
 
@@ -393,32 +132,6 @@ class Record(_Database):
         """A change that would make it another recording's twin is left undone."""
         changes = ", ".join(f"{column} = ?" for column in cells)
         self.db.execute(f"UPDATE OR IGNORE recordings SET {changes} WHERE id = ?", (*cells.values(), number))
-
-    def track_id(self, frame: Frame, nth: int, found: Detection) -> int:
-        """The id of a recording's nth track, which begins with this detection."""
-        recording = frame.source.recording
-        if known := self._value("SELECT id FROM ids WHERE recording = ? AND nth = ?", recording, nth):
-            return known
-        for old in self.frames_of(frame.source, frame.number, frame.number + 1):
-            for each in (
-                each for each in old.detections if math.hypot(each.x - found.x, each.y - found.y) < 2
-            ):
-                if self.db.execute(
-                    "UPDATE ids SET nth = ? WHERE id = ? AND nth < 0", (nth, each.track)
-                ).rowcount:
-                    return each.track or 0
-        return self.db.execute("INSERT INTO ids VALUES (NULL, ?, ?)", (recording, nth)).lastrowid or 0
-
-    def release_track_ids(self, recording: int) -> None:
-        """Its frames will be linked again, and each id then goes to the track that has its detection."""
-        self.db.execute("UPDATE ids SET nth = -id WHERE recording = ?", (recording,))
-
-    def reserve_track_id(self, recording: int, number: int) -> None:
-        nth = self.track_count(recording) + 1
-        self.db.execute("INSERT OR IGNORE INTO ids VALUES (?, ?, ?)", (number, recording, nth))
-
-    def track_count(self, recording: int) -> int:
-        return self._value("SELECT max(nth) FROM ids WHERE recording = ? AND nth > 0", recording) or 0
 
     # Sources
 
@@ -434,19 +147,35 @@ class Record(_Database):
     def source_at(self, path: Path) -> Source | None:
         return next(self._sources("path = ? AND is_current", os.fsencode(path)), None)
 
+    def is_finished(self, path: bytes) -> bool:
+        """Whether this file is as it was when it was done, whole and without a failure."""
+        query = """
+            SELECT stamp FROM sources JOIN recordings ON recordings.id = recording
+            WHERE path = ? AND is_current AND NOT is_open
+            AND frames = (SELECT max(number) + 1 FROM frames WHERE source = sources.id)
+            AND NOT EXISTS (
+                SELECT 1 FROM frames INDEXED BY failed_frames WHERE source = sources.id AND error != ''
+            )
+        """
+        return self.value(query, path) == stamp_of(path)
+
     def source_named(self, name: str, *, any_case: bool = False) -> Source | None:
         return next(self._sources("name = ?1 COLLATE NOCASE AND (?2 OR name = ?1)", name, any_case), None)
 
     def has_numbered_sources(self, folder: str) -> bool:
         """Whether some file's name is one that a frame of a video called `folder` could get."""
         query = "SELECT 1 FROM sources WHERE name COLLATE NOCASE BETWEEN ? AND ? AND name GLOB ?"
-        return bool(self._value(query, *_numbered(folder)))
+        return bool(self.value(query, *numbered_range(folder)))
 
-    def sources_in(self, recording: int, position: str = "", *, only_todo: bool = False) -> Iterator[Source]:
-        """In order, from a position on. They are read by the page, so the record may change meanwhile."""
+    def sources_in(
+        self, recording: int, position: str = "", last: str | None = None, *, only_todo: bool = False
+    ) -> Iterator[Source]:
+        """In order, between two positions. They are read by the page, so the record may change meanwhile."""
         sign, todo = ">=", "AND id IN todo" * only_todo
-        query = f"recording = ? AND position {{}} ? {todo} ORDER BY position LIMIT {_PAGE}"
-        while page := list(self._sources(query.format(sign), recording, position)):
+        query = (
+            f"recording = ? AND position {{}} ? AND position <= coalesce(?, x'ff') {todo} ORDER BY position"
+        )
+        while page := list(self._sources(f"{query.format(sign)} LIMIT {_PAGE}", recording, position, last)):
             yield from page
             position, sign = page[-1].position, ">"
 
@@ -458,7 +187,7 @@ class Record(_Database):
     def unfinished_sources(self) -> list[Source]:
         """Those with a failed frame, and those that an open recording has frames left of."""
         failed = "id IN (SELECT source FROM frames WHERE error != '')"
-        left = "frames IS NOT (SELECT count(*) FROM frames WHERE source = id)"
+        left = "frames IS NOT (SELECT max(number) + 1 FROM frames WHERE source = id)"
         return list(
             self._sources(f"{failed} OR recording IN (SELECT id FROM recordings WHERE is_open) AND {left}")
         )
@@ -481,17 +210,14 @@ class Record(_Database):
 
     def drop(self, source: Source, number: int | None = None) -> None:
         """Forget a source's frames from a number on; with none, the source too."""
-        self.db.execute("DELETE FROM frames WHERE source = ? AND number >= ?", (source.id, number or 0))
-        parts = -(-(number or 0) // BLOCK_FRAMES)
-        self.db.execute("DELETE FROM blocks WHERE source = ? AND part >= ?", (source.id, parts))
-        self.db.execute(
-            "UPDATE blocks SET lines = NULL WHERE source = ? AND part = ?", (source.id, parts - 1)
-        )
-        self._block = None
+        first, done = number or 0, self.done(source)
+        if first < done:
+            for dropped in (*range(first, done, BLOCK_FRAMES), done - 1):
+                self._outdate(source, dropped)
+            query = "DELETE FROM totals WHERE source = ? AND block >= ?"
+            self.db.execute(query, (source.id, first // BLOCK_FRAMES))
+        self.db.execute("DELETE FROM frames WHERE source = ? AND number >= ?", (source.id, first))
         if number is None:
-            # The frames after it move up, so the recording is published again from here.
-            for earlier in self.last_sources(source.recording, 2, source.position):
-                self.db.execute("UPDATE blocks SET lines = NULL WHERE source = ?", (earlier.id,))
             self.forget(source)
 
     def forget(self, source: Source) -> None:
@@ -499,6 +225,18 @@ class Record(_Database):
 
     def add_todo(self, source: Source) -> None:
         self.db.execute("INSERT OR IGNORE INTO todo VALUES (?)", (source.id,))
+
+    def set_listed(self, paths: Iterable[str]) -> None:
+        query = "INSERT OR IGNORE INTO listed SELECT id FROM sources WHERE path = ? AND is_current"
+        self.db.executemany(query, ((os.fsencode(path),) for path in paths))
+
+    def listed_sources(self) -> Iterator[Source]:
+        return self._sources("id IN listed")
+
+    def first_listed(self, recording: int) -> str | None:
+        """The position of a recording's first file that this run was given."""
+        query = "SELECT position FROM sources WHERE recording = ? AND +id IN listed ORDER BY position LIMIT 1"
+        return self.value(query, recording)
 
     def keep_replaced(self, source: Source, start: int = 0) -> None:
         """Set aside the detections of the frames from `start` on, which the file no longer has."""
@@ -533,10 +271,28 @@ class Record(_Database):
         )
         found = frame.checksum, frame.version, _encoded_detections(frame), _encoded_blobs(frame)
         is_changed = bool(self.db.execute(_ADD, (*cells, *place, *found)).rowcount)
-        if is_changed and (block := (frame.source.id, frame.number // BLOCK_FRAMES)) != self._block:
-            self.db.execute("REPLACE INTO blocks (source, part) VALUES (?, ?)", block)
-            self._block = block
+        if is_changed:
+            self._outdate(frame.source, frame.number)
         return is_changed
+
+    def _outdate(self, source: Source, number: int) -> None:
+        """Note which outputs a changed frame affects. The note is committed together with the frame."""
+        self.db.execute(
+            "INSERT OR IGNORE INTO outdated_blocks VALUES (?, ?)", (source.name, number // BLOCK_FRAMES)
+        )
+        query = """
+            INSERT INTO outdated_recordings VALUES (?1, ?2, ?3)
+            ON CONFLICT DO UPDATE SET (position, number) = (?2, ?3) WHERE (?2, ?3) < (position, number)
+        """
+        self.db.execute(query, (source.recording, source.position, number))
+
+    def outdated_from(self, recording: int) -> Mark | None:
+        """The first frame that a recording's tracks, MOT text and videos do not show yet."""
+        query = "SELECT position, number FROM outdated_recordings WHERE recording = ?"
+        return self.db.execute(query, (recording,)).fetchone()
+
+    def set_up_to_date(self, recording: int) -> None:
+        self.db.execute("DELETE FROM outdated_recordings WHERE recording = ?", (recording,))
 
     def frames_of(
         self, source: Source, start: int = 0, stop: int = 2**62, *, where: str = "all"
@@ -570,17 +326,27 @@ class Record(_Database):
 
     def done(self, source: Source) -> int:
         """The number that follows a source's last recorded frame."""
-        return self._value("SELECT max(number) + 1 FROM frames WHERE source = ?", source.id) or 0
+        return self.value("SELECT max(number) + 1 FROM frames WHERE source = ?", source.id) or 0
+
+    def frame_rate(self, source: Source, count: int) -> float | None:
+        """In frames a second, over a source's first frames; None if they have no times."""
+        query = """
+            SELECT (max(number) - min(number)) / (max(time) - min(time)) FROM (
+                SELECT number, time FROM frames WHERE source = ? AND error = '' AND time NOTNULL LIMIT ?
+            )
+        """
+        return self.value(query, source.id, count)
 
     def place_of(self, recording: int, mark: Mark) -> int:
-        """How many of a recording's frames come before this one."""
+        """A frame's place: how many of its recording's frames come before it."""
         query = """
             SELECT total((SELECT max(number) + 1 FROM frames WHERE source = id)) FROM sources
             WHERE recording = ? AND position < ?
         """
-        return int(self._value(query, recording, mark[0])) + mark[1]
+        return int(self.value(query, recording, mark[0])) + mark[1]
 
-    def frames_from(self, recording: int, place: int) -> Iterator[Frame]:
+    def frames_from(self, recording: int, place: int, stop: Mark | None = None) -> Iterator[Frame]:
+        """A recording's frames in order, from a place on, and up to `stop`."""
         query = """
             SELECT position, ?2 - reach + length FROM (
                 SELECT position, length, sum(length) OVER (ORDER BY position) AS reach FROM (
@@ -589,86 +355,17 @@ class Record(_Database):
                 )
             ) WHERE reach > ?2 LIMIT 1
         """
-        if mark := self.db.execute(query, (recording, place)).fetchone():
-            for source in self.sources_in(recording, mark[0]):
-                yield from self.frames_of(source, mark[1] if source.position == mark[0] else 0)
+        if start := self.db.execute(query, (recording, place)).fetchone():
+            yield from self.frames_between(recording, start, stop)
 
-    # Checkpoints
-
-    def add_checkpoint(self, checkpoint: Checkpoint) -> None:
-        """Enough of the earlier ones stay to do a recording's last frames, or its last file, again."""
-        last, taken = checkpoint.last, checkpoint.taken
-        is_at_file_end = checkpoint.is_at_file_end and not (last.error and last.number == 0)
-        is_lasting = not checkpoint.state or taken % CHECKPOINT_SPACING == 0
-        role = "lasting" if is_lasting else "file" if is_at_file_end else "recent"
-        cells = (taken, checkpoint.settled, last.source.position, last.number, role, checkpoint.state)
-        self.db.execute(
-            "REPLACE INTO checkpoints VALUES (?, ?, ?, ?, ?, ?, ?)", (last.source.recording, *cells)
-        )
-        query = """
-            DELETE FROM checkpoints WHERE rowid IN (
-                SELECT rowid FROM checkpoints WHERE recording = ? AND role = ? ORDER BY taken DESC
-                LIMIT -1 OFFSET ?
+    def frames_between(self, recording: int, start: Mark, stop: Mark | None) -> Iterator[Frame]:
+        for source in self.sources_in(recording, start[0], stop[0] if stop else None):
+            first = start[1] if source.position == start[0] else 0
+            yield from self.frames_of(
+                source, first, stop[1] if stop and source.position == stop[0] else 2**62
             )
-        """
-        for role, count in (("recent", 0 if is_at_file_end else RECENT_CHECKPOINTS), ("file", 3)):
-            self.db.execute(query, (last.source.recording, role, count))
 
-    def checkpoint(self, recording: int, most_taken: int = 2**62) -> StoredCheckpoint | None:
-        """The latest one within this many frames of the start."""
-        query = """
-            SELECT taken, settled, position, number, state FROM checkpoints
-            WHERE recording = ? AND taken <= ? ORDER BY taken DESC
-        """
-        cells = self.db.execute(query, (recording, most_taken)).fetchone()
-        return StoredCheckpoint(*cells) if cells else None
-
-    def drop_checkpoints(self, recording: int, after: int) -> None:
-        self.db.execute("DELETE FROM checkpoints WHERE recording = ? AND taken > ?", (recording, after))
-
-    # What is published
-
-    def first_unpublished(self) -> dict[int, Mark]:
-        """For each recording that has changed, where."""
-        query = """
-            SELECT recording, position, min(part) FROM blocks INDEXED BY unpublished
-            JOIN sources ON id = source WHERE lines ISNULL GROUP BY source ORDER BY position DESC
-        """
-        return {number: (position, part * BLOCK_FRAMES) for number, position, part in self.db.execute(query)}
-
-    def unpublished_blocks(self, *, every: bool = False) -> Iterator[tuple[Source, int]]:
-        if every:
-            self.db.execute("UPDATE blocks SET lines = NULL")
-        query = f"""
-            SELECT source, part FROM blocks INDEXED BY unpublished JOIN sources ON id = source
-            WHERE lines ISNULL LIMIT {_PAGE}
-        """
-        while page := self.db.execute(query).fetchall():
-            yield from ((source, part) for number, part in page if (source := self.source(number)))
-
-    def publish_block(self, source: Source, part: int, totals: tuple[object, ...], *texts: bytes) -> None:
-        """`totals` are the columns of `blocks`, and `texts` the lines of frames.csv and detections.csv."""
-        lines = zlib.compress(len(texts[0]).to_bytes(4) + b"".join(texts), 1)
-        self.db.execute(f"REPLACE INTO blocks VALUES (?{', ?' * 9})", (source.id, part, *totals, lines))
-        self._block = None
-
-    def published_lines(self) -> Iterator[tuple[bytes, bytes]]:
-        query = "SELECT lines FROM sources JOIN blocks ON id = source ORDER BY natural_key(name), part"
-        for (lines,) in self.db.execute(query):
-            text = zlib.decompress(lines)
-            yield text[4 : (end := 4 + int.from_bytes(text[:4]))], text[end:]
-
-    def totals(self) -> tuple[int, int, int, float, int]:
-        """Frames, failed frames, detections, seconds, and frames that an earlier version searched."""
-        query = "SELECT total(frames), total(failed), total(found), total(seconds), total(old) FROM blocks"
-        frames, failed, found, seconds, old = self.db.execute(query).fetchone()
-        return int(frames), int(failed), int(found), seconds, int(old)
-
-    def quarter_hours(self) -> Iterator[int]:
-        """The start of each quarter of an hour in which a frame was taken, in POSIX seconds."""
-        query = "SELECT DISTINCT CAST(first_clock / 900 AS INT), CAST(last_clock / 900 AS INT) FROM blocks"
-        for first, last in self.db.execute(f"{query} WHERE first_clock NOTNULL"):
-            yield from range(900 * first, 900 * last + 1, 900)
+    # Tracks and clips
 
     def add_span(
         self, kind: str, recording: int, number: int, places: tuple[int, int], cells: object
@@ -676,14 +373,15 @@ class Record(_Database):
         row = (kind, recording, number, *places, json.dumps(cells))
         self.db.execute("REPLACE INTO spans VALUES (?, ?, ?, ?, ?, ?)", row)
 
-    def spans(self, kind: str, recording: int, reaching: int = 0) -> Iterator[tuple[int, int, Any]]:
-        """The first and last places, and the cells, of those that end at `reaching` or later."""
-        query = (
-            "SELECT first, last, cells FROM spans WHERE kind = ? AND recording = ? AND last >= ? ORDER BY id"
-        )
+    def spans(self, kind: str, recording: int, reaching: int = 0) -> list[StoredSpan]:
+        """The tracks or the clips that end at the place `reaching` or later, in order."""
+        query = "SELECT id, first, last, cells FROM spans WHERE kind = ? AND recording = ? AND last >= ?"
         rows = self.db.execute(query, (kind, recording, reaching))
-        return ((first, last, json.loads(cells)) for first, last, cells in rows)
+        return [
+            StoredSpan(number, first, last, json.loads(cells)) for number, first, last, cells in sorted(rows)
+        ]
 
-    def drop_spans(self, kind: str, recording: int, reaching: int) -> None:
-        query = "DELETE FROM spans WHERE kind = ? AND recording = ? AND last >= ?"
-        self.db.execute(query, (kind, recording, reaching))
+    def drop_span(self, kind: str, recording: int, number: int) -> None:
+        self.db.execute(
+            "DELETE FROM spans WHERE (kind, recording, id) = (?, ?, ?)", (kind, recording, number)
+        )

@@ -8,7 +8,8 @@ from dwmgipt_cli.pipeline.linking import Linker
 from dwmgipt_cli.pipeline.stream import Recording
 from dwmgipt_cli.readers.recordings import Source, Span
 from dwmgipt_cli.runs import checkpoints
-from dwmgipt_cli.runs.record import Record, StoredCheckpoint, StoredRecording
+from dwmgipt_cli.runs.checkpoints import StoredCheckpoint
+from dwmgipt_cli.runs.record import Record, StoredRecording
 
 # Without its state, a tracker follows this many recorded frames again.
 WARM_UP_FRAMES = 50
@@ -57,7 +58,7 @@ def _left_in(record: Record, source: Source) -> Iterator[Span]:
 
 def _tracked(record: Record, job: Job, stored: StoredRecording, recording: Recording) -> Iterator[Span]:
     """Give the recording its linker, and return the spans that follow the last checkpoint."""
-    checkpoint = record.checkpoint(stored.id)
+    checkpoint = checkpoints.latest(record, stored.id)
     if checkpoint:
         recording.linker = checkpoints.restore(checkpoint.state, record)
     if checkpoint and recording.linker is None:
@@ -92,7 +93,7 @@ def _warm_up(
         return None
     settled = min(checkpoint.settled, taken)
     frames = itertools.islice(record.frames_from(recording.id, first), taken - first)
-    recording.linker = Linker(job.settings, record.track_count(recording.id) + 1)
+    recording.linker = Linker(job.settings, checkpoints.track_count(record, recording.id) + 1)
     recording.linker.warm_up(itertools.islice(frames, settled - first), settled)
     recording.recorded = frames
     return StoredCheckpoint(taken, settled, last.source.position, last.number, b"")

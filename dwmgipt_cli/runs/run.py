@@ -8,35 +8,38 @@ import sqlite3
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from dwmgipt_cli import __version__
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.registry import describe_method
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.pipeline.chunks import Frame, Job, Worker
 from dwmgipt_cli.pipeline.presets import Choice, load_settings
 from dwmgipt_cli.pipeline.stream import Event, Recording, RecordingEnd, Stream, Workers
+from dwmgipt_cli.progress import progress, say
 from dwmgipt_cli.readers.formats import IMAGE_SUFFIXES, VIDEO_SUFFIXES
 from dwmgipt_cli.readers.inputs import Finder
+from dwmgipt_cli.readers.pipes import Pipe, is_pipe
 from dwmgipt_cli.readers.recordings import Source
 from dwmgipt_cli.readers.video import require_video
-from dwmgipt_cli.runs import checkpoints, folder, stored
-from dwmgipt_cli.runs.inputs import is_being_written, keep_chosen_stills, list_inputs
-from dwmgipt_cli.runs.keeping import Keeper, lacking_images
-from dwmgipt_cli.runs.machine import available_cores, prepare_process
-from dwmgipt_cli.runs.messages import Messages, now, passed_over_text
+from dwmgipt_cli.runs import checkpoints, folder, tables
+from dwmgipt_cli.runs.database import explained
+from dwmgipt_cli.runs.images import DiskForecast, lacking_images
+from dwmgipt_cli.runs.listing import Listing, is_being_written, keep_chosen_stills, list_inputs
+from dwmgipt_cli.runs.messages import Messages, Reporter, passed_over_text
 from dwmgipt_cli.runs.naming import alternatives, name_recordings
-from dwmgipt_cli.runs.pipes import Pipe, is_pipe
+from dwmgipt_cli.runs.outputs import Outputs
 from dwmgipt_cli.runs.plan import Plan
-from dwmgipt_cli.runs.pool import local_workers
-from dwmgipt_cli.runs.progress import progress
-from dwmgipt_cli.runs.publish import Publisher, first_live_place
-from dwmgipt_cli.runs.record import Listing, Record, explained
+from dwmgipt_cli.runs.record import Record
 from dwmgipt_cli.runs.resume import recordings_to_do
-from dwmgipt_cli.runs.stopping import Stopped, stop_on_signals
-from dwmgipt_cli.runs.summary import write_summary
-from dwmgipt_cli.runs.telling import Counts, Teller
+from dwmgipt_cli.runs.settings import continued, store_settings, upgrade_notes
+from dwmgipt_cli.runs.sinks import VIDEO_KINDS, Destination, first_live_place
+from dwmgipt_cli.runs.summary import Counts, now, write_summary
+from dwmgipt_cli.stopping import Stopped, stop_on_signals
+from dwmgipt_cli.workers.machine import available_cores, prepare_process
+from dwmgipt_cli.workers.pool import local_workers
 from dwmgipt_cli.writers.images import ImageFiles
 from dwmgipt_cli.writers.layout import RECORD, is_output
 from dwmgipt_cli.writers.registry import FRAME_KINDS
@@ -77,7 +80,7 @@ class Run:
         # A pool waits for whole chunks, which would hold back a live feed's results.
         self._jobs = request.jobs or (1 if self._pipes else available_cores())
         self._stack = contextlib.ExitStack()
-        self._teller = Teller(messages, self._counts, logs_empty=not request.skip_empty)
+        self._reporter = Reporter(messages, self._counts, logs_empty=not request.skip_empty)
 
     def do(self) -> Counts:
         """Do what is left to do. Raises UsageError before any work, or Stopped in the middle of it."""
@@ -89,7 +92,7 @@ class Run:
                 listing = stack.enter_context(contextlib.closing(self._listing()))
                 self._cluster = None
                 if self._request.scheduler:
-                    from dwmgipt_cli.runs.cluster import connected
+                    from dwmgipt_cli.workers.cluster import connected
 
                     self._cluster = stack.enter_context(connected(self._request.scheduler))
                 if out is None:
@@ -143,19 +146,20 @@ class Run:
             self._counts.waiting += 1
         return is_waiting
 
-    def _job(self) -> tuple[Job, ImageFiles]:
+    def _job(self, earlier_kinds: Iterable[str] = ()) -> tuple[Job, ImageFiles]:
         request, settings = self._request, self._settings
         kinds = tuple(kind for kind in request.kinds if kind in FRAME_KINDS)
         is_remote = self._cluster is not None
         images = ImageFiles(
             request.out or Path(), kinds, settings.input.polarity, request.skip_empty, is_remote
         )
-        return Job.of(settings, images, request.ignore), images
+        keeps_pictures = bool(kinds and VIDEO_KINDS & {*request.kinds, *earlier_kinds})
+        return replace(Job.of(settings, images, request.ignore), keeps_pictures=keeps_pictures), images
 
     def _workers(self, job: Job) -> Workers:
         if self._cluster is None:
             return self._stack.enter_context(local_workers(job, self._jobs))
-        from dwmgipt_cli.runs.cluster import ClusterWorkers
+        from dwmgipt_cli.workers.cluster import ClusterWorkers
 
         return ClusterWorkers(self._cluster, self._stack.enter_context(contextlib.closing(Worker(job))))
 
@@ -174,7 +178,7 @@ class Run:
         record, (job, _) = self._stack.enter_context(contextlib.closing(Record())), self._job()
         Plan(record, job, self._messages.warn, self._is_waiting).enter(listing)
         counts, last_track = self._counts, 0
-        for event in self._told(
+        for event in self._reported(
             Stream(job, self._workers(job)).events(self._recordings(record, job)), record
         ):
             if isinstance(event, Frame):
@@ -184,43 +188,69 @@ class Run:
         counts.tracks = last_track if job.settings.track.enabled else None
 
     def _into_folder(self, out: Path, listing: Listing, started: str, clock: float) -> None:
-        request, messages, asked = self._request, self._messages, self._settings
-
-        def check(record: Record) -> None:
-            self._settings = stored.continued(record, asked, request.ignore, request.choice)
-
-        kinds = (*request.kinds, *["mot"] * asked.track.enabled)
-        record = self._stack.enter_context(
-            folder.claimed(out, kinds, listing, check, overwrite=request.overwrite)
-        )
-        job, images = self._job()
-        stored.store_settings(record, job.settings, request.ignore, request.choice)
-        stored.tell_of_changes(record, asked, job.settings, request.choice, messages)
-        messages.log(f"method: {describe_method(job.settings, load_settings('paper'))}")
-        publisher = Publisher(record, out, job.settings, request.kinds, messages.warn, self._watched)
-        keeper = Keeper(publisher, images, messages)
+        request, reporter = self._request, self._reporter
+        kinds = (*request.kinds, *["mot"] * self._settings.track.enabled)
+        record = self._claimed(out, kinds, listing)
+        job, images = self._job(record.fact("kinds"))
         remove = functools.partial(folder.remove_images, record, out)
-        plan = Plan(record, job, messages.warn, self._is_waiting, remove, self._teller.count)
+        plan = Plan(record, job, self._messages.warn, self._is_waiting, remove, reporter.count)
         plan.enter(listing, any_case=(out / RECORD.upper()).exists())
         # The workers end first, and then their half-written files are cleared away.
         self._stack.callback(self._tidy, record, out, kinds)
-        stream = Stream(job, self._workers(job), record.track_id, checkpoints.save)
-        lacking = lacking_images(record, listing, images, needs_shape="coco" in kinds)
+        to = Destination(record, out, job.settings, request.kinds, self._messages.warn, self._check_signals)
+        outputs, forecast = (
+            Outputs(to, images),
+            DiskForecast(record, images, job.settings.input, self._messages),
+        )
+        outputs.recount()
+
+        stream = Stream(
+            job, self._workers(job), functools.partial(checkpoints.track_id, record), checkpoints.save
+        )
+        lacking = lacking_images(record, images, needs_shape="coco" in kinds)
         events = itertools.chain(stream.with_images(lacking), stream.events(self._recordings(record, job)))
         total = len(listing) if listing.suffixes() <= IMAGE_SUFFIXES and not self._pipes else None
-        for event in self._told(events, record, keeper.add, total):
-            keeper.note(event)
-        if self._teller.is_reader_gone and job.settings.track.enabled:
-            record.rollback()
-        keeper.publish()
-        if record.fact("coco"):
-            publisher.write_coco()
-        self._counts.tracks, self._counts.seconds = publisher.tracks, time.perf_counter() - clock
+        for event in self._reported(events, record, outputs.add, total):
+            if isinstance(event, Frame):
+                forecast.add(event)
+            else:
+                outputs.note(event)
+        if reporter.is_reader_gone:
+            # The stream was left midway, so the sinks start again from what the record has kept.
+            if job.settings.track.enabled:
+                record.db.rollback()
+            outputs = Outputs(to, images)
+        outputs.finish()
+
+        self._counts.tracks = tables.track_count(record) if job.settings.track.enabled else None
+        self._counts.seconds = time.perf_counter() - clock
         jobs, config = None if request.scheduler else self._jobs, request.config and str(request.config)
         given = {"inputs": request.inputs, "config": config, "save": kinds, "jobs": jobs}
         write_summary(record, job.settings, self._counts, started, dict(given))
-        record.set_fact("unfinished", self._teller.is_reader_gone and not self._pipes)
+        record.set_fact("unfinished", reporter.is_reader_gone and not self._pipes)
         record.commit()
+
+    def _claimed(self, out: Path, kinds: tuple[str, ...], listing: Listing) -> Record:
+        """Lock the folder and open its record. It goes on with the settings that made its results."""
+        request, messages, asked = self._request, self._messages, self._settings
+
+        def check(record: Record) -> None:
+            self._settings = continued(record, asked, request.ignore, request.choice)
+
+        record = self._stack.enter_context(
+            folder.claimed(out, kinds, listing, check, overwrite=request.overwrite)
+        )
+        store_settings(record, self._settings, request.ignore, request.choice)
+        # Each note is logged once and shown once, so that a run by hand still shows it after cron has run.
+        notes, told = upgrade_notes(record, asked, self._settings, request.choice), record.fact("told", [])
+        for place, is_open in (("log", messages.file is not None), ("screen", not messages.quiet)):
+            if notes and is_open and f"{place} {__version__}" not in told:
+                for text in notes:
+                    (messages.log if place == "log" else say)(f"note: {text}")
+                told.append(f"{place} {__version__}")
+        record.set_fact("told", told)
+        messages.log(f"method: {describe_method(self._settings, load_settings('paper'))}")
+        return record
 
     def _tidy(self, record: Record, out: Path, kinds: Iterable[str]) -> None:
         with contextlib.suppress(sqlite3.Error, OSError):
@@ -228,11 +258,6 @@ class Run:
                 record.commit()
             if record.fact("unfinished"):
                 folder.tidy(out, kinds)
-
-    def _watched(self, frames: Iterable[Frame]) -> Iterator[Frame]:
-        for frame in frames:
-            self._check_signals()
-            yield frame
 
     def _json_sink(self, record: Record, frame: Frame) -> JsonSink:
         """A track that an earlier run began is printed whole."""
@@ -242,7 +267,7 @@ class Run:
         earlier = itertools.islice(record.frames_from(number, start), place - start)
         return JsonSink(sys.stdout, record.recording(number).name, self._settings, earlier)
 
-    def _told(
+    def _reported(
         self,
         events: Iterable[Event],
         record: Record,
@@ -250,15 +275,15 @@ class Run:
         total: int | None = None,
     ) -> Iterator[Event]:
         """Pass the events through, keeping each frame and telling the user of it."""
-        teller, is_quiet = self._teller, self._messages.quiet or self._request.as_json
+        reporter, is_quiet = self._reporter, self._messages.quiet or self._request.as_json
         if self._request.as_json:
-            teller.json_for = functools.partial(self._json_sink, record)
+            reporter.json_for = functools.partial(self._json_sink, record)
         for event in progress(events, total, quiet=is_quiet, counts=lambda event: isinstance(event, Frame)):
             if isinstance(event, Frame) and keep(event):
-                teller.add(event)
+                reporter.add(event)
             elif isinstance(event, RecordingEnd):
-                teller.end(event)
+                reporter.end(event)
             yield event
             self._check_signals()
-            if teller.is_reader_gone and not (self._stop_feeds() or any(p.is_stopped for p in self._pipes)):
+            if reporter.is_reader_gone and not (self._stop_feeds() or any(p.is_stopped for p in self._pipes)):
                 return

@@ -1,6 +1,9 @@
-"""run.json."""
+"""What a run has done, as counts and as run.json."""
 
 import json
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 
 from dwmgipt_cli import __version__
@@ -8,19 +11,38 @@ from dwmgipt_cli.detectors.registry import describe_method
 from dwmgipt_cli.pipeline.presets import load_settings
 from dwmgipt_cli.pipeline.recording_settings import parse_line
 from dwmgipt_cli.pipeline.settings import Settings
-from dwmgipt_cli.runs.messages import now
 from dwmgipt_cli.runs.record import Record
-from dwmgipt_cli.runs.stored import network_digests
-from dwmgipt_cli.runs.telling import Counts
+from dwmgipt_cli.runs.settings import network_digests
+from dwmgipt_cli.runs.tables import totals
 from dwmgipt_cli.writers.atomic import write_atomic
 from dwmgipt_cli.writers.layout import SUMMARY, SUMMARY_FORMAT
+
+
+def now() -> str:
+    return datetime.now().astimezone().isoformat(timespec="seconds")
+
+
+@dataclass
+class Counts:
+    """`frames` to `tracks` are of the whole folder, and the others of this run alone."""
+
+    frames: int = 0
+    failed: int = 0
+    detections: int = 0
+    tracks: int | None = None
+    processed: int = 0
+    now_failed: int = 0
+    waiting: int = 0
+    seconds: float = 0.0
+    has_videos: bool = False
+    passed_over: Counter[str] = field(default_factory=Counter)
 
 
 def write_summary(
     record: Record, settings: Settings, counts: Counts, started: str, given: dict[str, object]
 ) -> None:
     """`given` is what the command was given. The folder's totals are filled into `counts`."""
-    counts.frames, counts.failed, counts.detections, seconds, old = record.totals()
+    counts.frames, counts.failed, counts.detections, seconds, old = totals(record)
     good, origins = counts.frames - counts.failed, record.clock_origins()
     summary = {
         "format": SUMMARY_FORMAT,

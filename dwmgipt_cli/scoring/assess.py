@@ -8,11 +8,10 @@ from pathlib import Path
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.names import natural_key
+from dwmgipt_cli.progress import progress
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.selection import parse_frames, parse_roi
 from dwmgipt_cli.runs.messages import counted
-from dwmgipt_cli.runs.pool import WORKER_DIED, parallel_map
-from dwmgipt_cli.runs.progress import progress
 from dwmgipt_cli.scoring.detected import numbered_slots
 from dwmgipt_cli.scoring.folders import some_of
 from dwmgipt_cli.scoring.footage import Position, list_footage, pictures
@@ -23,6 +22,7 @@ from dwmgipt_cli.scoring.metrics import FrameScore, score_frame
 from dwmgipt_cli.scoring.pairing import PAIRING_RULE, Slot, Stray, pair_up, pairing_notes, partners
 from dwmgipt_cli.scoring.saved import SavedResults
 from dwmgipt_cli.scoring.splits import Subset, choose
+from dwmgipt_cli.workers.pool import WORKER_DIED, parallel_map
 
 
 @dataclass

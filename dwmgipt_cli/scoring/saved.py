@@ -11,14 +11,14 @@ from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.registry import describe_method, detector_for
 from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.pipeline.presets import load_settings
+from dwmgipt_cli.progress import progress
 from dwmgipt_cli.readers.images import read_image
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.protocol import decoding
-from dwmgipt_cli.runs.pool import parallel_map
-from dwmgipt_cli.runs.progress import progress
 from dwmgipt_cli.scoring.detected import Detected, read_detected
 from dwmgipt_cli.scoring.folders import by_name, files_under, images_by_name
 from dwmgipt_cli.scoring.labels.masks import check_same_size, full_value, is_binary, read_mask
+from dwmgipt_cli.workers.pool import parallel_map
 from dwmgipt_cli.writers.layout import CONFIG, DETECTIONS, FRAMES, KINDS, RECORD, SUMMARY
 
 

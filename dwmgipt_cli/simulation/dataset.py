@@ -11,8 +11,8 @@ import numpy as np
 from dwmgipt_cli import __version__
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError, UsageError
+from dwmgipt_cli.progress import progress
 from dwmgipt_cli.readers.images import list_images, read_image
-from dwmgipt_cli.runs.progress import progress
 from dwmgipt_cli.simulation.recipe import SMALLEST_SIDE, Recipe
 from dwmgipt_cli.simulation.render import Shot, Truth, simulate
 from dwmgipt_cli.tracking.settings import TrackSettings

@@ -5,10 +5,12 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 _PREFIX, _SUFFIX = ".dwmgipt-", ".tmp"
+LARGE_BYTES = 2**20
 
 
 @contextlib.contextmanager
@@ -39,6 +41,41 @@ def write_atomic(path: Path, data: bytes) -> None:
     """Write `data` to `path`, making its folders. An OSError names `path`."""
     with _replacing(str(path)) as temporary, open(temporary, "wb") as file:
         file.write(data)
+
+
+def write_if_changed(path: Path, data: bytes) -> None:
+    with contextlib.suppress(OSError):
+        if path.stat().st_size == len(data) and path.read_bytes() == data:
+            return
+    write_atomic(path, data)
+
+
+def replace_tail(path: Path, kept: int, pieces: Iterable[bytes]) -> None:
+    """Keep a file's first `kept` bytes, and write the pieces after them.
+
+    The short tail of a large file is replaced in place, so that the cost does not grow with the file. It is
+    put back if that fails. Only a kill can leave the tail missing, and the caller must then write it again.
+    """
+    if kept > LARGE_BYTES and path.stat().st_size - kept <= LARGE_BYTES:
+        with open(path, "rb") as file:
+            file.seek(kept)
+            old_tail = file.read()
+        try:
+            _append_at(path, kept, pieces)
+        except BaseException:
+            _append_at(path, kept, [old_tail])
+            raise
+        return
+    with atomic_path(path) as temporary:
+        if kept:
+            shutil.copyfile(path, temporary)
+        _append_at(temporary, kept, pieces)
+
+
+def _append_at(path: Path, place: int, pieces: Iterable[bytes]) -> None:
+    with open(path, "ab") as file:
+        file.truncate(place)
+        file.writelines(pieces)
 
 
 def remove_leftovers(folder: Path, *, recursive: bool) -> None:

@@ -1,6 +1,5 @@
 """The files that each frame gets."""
 
-import contextlib
 import errno
 import os
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from pathlib import Path
 from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.pipeline.result import Result
 from dwmgipt_cli.readers.picture import Picture
-from dwmgipt_cli.writers.atomic import write_atomic
+from dwmgipt_cli.writers.atomic import write_if_changed
 from dwmgipt_cli.writers.layout import output_path
 from dwmgipt_cli.writers.overlay import visible
 from dwmgipt_cli.writers.registry import OUTPUTS
@@ -51,11 +50,8 @@ class ImageFiles:
         for kind, data in files.items():
             path = output_path(self.out, kind, frame.name, frame.suffix)
             frame.written += -(-len(data) // BLOCK_BYTES) * BLOCK_BYTES
-            with contextlib.suppress(OSError):
-                if path.stat().st_size == len(data) and path.read_bytes() == data:
-                    continue
             try:
-                write_atomic(path, data)
+                write_if_changed(path, data)
             except OSError as error:
                 # Windows denies a file that is open in another program, and a folder that is in the way.
                 is_held = isinstance(error, PermissionError) and os.name == "nt" and os.path.lexists(path)

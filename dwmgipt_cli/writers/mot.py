@@ -1,7 +1,9 @@
 """MOTChallenge text, in which frames and pixels count from 1."""
 
-import contextlib
 import itertools
+import mmap
+import re
+import tempfile
 from collections import deque
 from pathlib import Path
 from typing import Protocol
@@ -13,7 +15,7 @@ from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.readers.selection import parse_frames
 from dwmgipt_cli.tracking.settings import longest_gap
-from dwmgipt_cli.writers.atomic import atomic_path
+from dwmgipt_cli.writers.atomic import replace_tail
 
 
 class Boxed(Protocol):
@@ -53,10 +55,23 @@ def truth_line(frame: int, track: int, target: Boxed, least_side: int) -> str:
     return _line(frame, track, _box(target, least_side), "1,1,1")
 
 
+def _end_of_frame(path: Path, number: int) -> int:
+    """The byte at which the lines of the frames up to this one end. The search starts from the file's end."""
+    if not (end := path.stat().st_size):
+        return 0
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+        while end:
+            start = text.rfind(b"\n", 0, end - 1) + 1
+            if (line := re.fullmatch(rb"(\d+),.*\n", text[start:end])) and int(line[1]) <= number:
+                break
+            end = start
+    return end
+
+
 class MotSink:
     """Takes a recording's frames from `place` on, holding back as many as a gap in a track can last.
 
-    The lines of the frames before `kept` are copied from the file as it was.
+    The lines of the frames before `kept` stay as they are in the file.
     """
 
     def __init__(self, path: Path, settings: Settings, place: int = 0, kept: int = 0) -> None:
@@ -69,12 +84,9 @@ class MotSink:
         self._most_held = longest_gap(track) + 1 if track.mot_fill else 0
         # For each frame, the camera's shift, and each track's box in the scene with its confidence.
         self._held: deque[tuple[complex, dict[int, tuple[Array, float]]]] = deque()
-        self._files = contextlib.ExitStack()
-        self._file = self._files.enter_context(self._files.enter_context(atomic_path(path)).open("wb"))
-        if kept:
-            with path.open("rb") as old:
-                lines = itertools.takewhile(lambda line: int(line.partition(b",")[0]) <= self._first, old)
-                self._file.writelines(lines)
+        self._path, self._kept_bytes = path, _end_of_frame(path, self._first) if kept else 0
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self._file = tempfile.TemporaryFile(dir=path.parent)  # noqa: SIM115, `close` closes it
 
     def add(self, frame: Frame) -> None:
         boxes = {
@@ -87,9 +99,19 @@ class MotSink:
         self._held.append((frame.camera, boxes))
         self._flush(self._most_held)
 
+    def save(self) -> None:
+        """Put the lines that are final into the file."""
+        written = self._file.tell()
+        self._file.seek(0)
+        replace_tail(self._path, self._kept_bytes, self._file)
+        self._kept_bytes += written
+        self._file.seek(0)
+        self._file.truncate()
+
     def close(self) -> None:
-        with self._files:
+        with self._file:
             self._flush(0)
+            self.save()
 
     def _fill(self, track: int, box: Array) -> None:
         gap = next((n for n, (_, boxes) in enumerate(reversed(self._held)) if track in boxes), 0)

@@ -26,6 +26,8 @@ DETECTION_COLUMNS = (
     "confidence",
 )
 MEASURE_COLUMNS = ("track", "contrast", "temperature")
+OPTIONAL_COLUMNS = (*MEASURE_COLUMNS, "clock")
+CROSSING_COLUMNS = ("track", "line", "hour", "clock", "direction")
 FRAME_COLUMNS = ("frame", "status", "detections", "iterations", "converged", "seconds", "error")
 DIRECTIONS = {True: "forward", False: "backward"}
 

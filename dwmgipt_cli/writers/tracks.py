@@ -4,18 +4,17 @@ import cmath
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.pipeline.recording_settings import Line, parse_line
+from dwmgipt_cli.pipeline.result import EndedTrack
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.readers.clocks import clock_text
 from dwmgipt_cli.readers.selection import parse_frames
 from dwmgipt_cli.tracking.settings import longest_gap
 
-TRACK_COLUMNS = (
-    *("track", "sequence", "first_frame", "last_frame", "start_time", "end_time", "length", "detections"),
-    *("x_first", "y_first", "x_last", "y_last", "speed", "confidence", "start_clock", "end_clock", "heading"),
-)
+TRACK_COLUMNS = EndedTrack._fields
 # A track that ends nearer than this to its start, in pixels, has no heading.
 LEAST_TRAVEL = 2.0
 
@@ -67,13 +66,13 @@ class Track:
     confidence: float = 0.0
     speed: float = 0.0
 
-    def cells(self, recording: str, settings: Settings) -> list[object]:
+    def cells(self, recording: str, settings: Settings) -> EndedTrack:
         """Its row of tracks.csv. Lengths and speeds count the frames of the whole input."""
         ends, step = (self.first, self.last), parse_frames(settings.input.frames).step
         points = (self.first_point.real, self.first_point.imag, self.last_point.real, self.last_point.imag)
         travel = self.last_point + self.last.camera - self.first_point - self.first.camera
         heading = round(math.degrees(cmath.phase(travel)) + 90, 1) % 360
-        return [
+        cells: list[Any] = [
             *(self.id, recording, *(end.name for end in ends)),
             *(end.elapsed and round(end.elapsed, 4) for end in ends),
             *((self.last_place - self.first_place) * step + 1, self.detections),
@@ -82,6 +81,7 @@ class Track:
             *(clock_text(end.clock, settings.recording.tzinfo) or None for end in ends),
             round(heading, 1) if abs(travel) >= LEAST_TRAVEL else None,
         ]
+        return EndedTrack(*cells)
 
     def counted(self) -> list[tuple[int, bool, float | None]]:
         """Each line that it ended on the other side of: its number, whether forward, and when."""
@@ -95,17 +95,17 @@ class TrackSink:
     def __init__(self, settings: Settings, ended: Callable[[Track], None], place: int = 0) -> None:
         self._lines: Sequence[Line] = [parse_line(text) for text in settings.lines]
         self._ended, self._place, self._horizon = ended, place, horizon(settings)
-        self._live: dict[int, Track] = {}
+        self.live: dict[int, Track] = {}
 
     def add(self, frame: Frame) -> None:
         for found, speed in zip(frame.detections, frame.speeds, strict=False):
             if found.track is None or frame.error:
                 continue
             point = complex(found.x, found.y)
-            if found.track not in self._live:
+            if found.track not in self.live:
                 crossings = [Crossing(line) for line in self._lines]
-                self._live[found.track] = Track(found.track, frame, self._place, point, crossings, frame)
-            track = self._live[found.track]
+                self.live[found.track] = Track(found.track, frame, self._place, point, crossings, frame)
+            track = self.live[found.track]
             track.last, track.last_place, track.last_point, track.speed = frame, self._place, point, speed
             track.detections, track.confidence = track.detections + 1, track.confidence + found.confidence
             for crossing in track.crossings:
@@ -113,13 +113,11 @@ class TrackSink:
         self._place += 1
         ended = list(frame.ended)
         if self._place % 64 == 0:
-            ended += [
-                each.id for each in self._live.values() if each.last_place < self._place - self._horizon
-            ]
+            ended += [each.id for each in self.live.values() if each.last_place < self._place - self._horizon]
         for number in ended:
-            if number in self._live:
-                self._ended(self._live.pop(number))
+            if number in self.live:
+                self._ended(self.live.pop(number))
 
     def close(self) -> None:
-        while self._live:
-            self._ended(self._live.pop(min(self._live)))
+        while self.live:
+            self._ended(self.live.pop(min(self.live)))

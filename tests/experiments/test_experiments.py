@@ -14,7 +14,7 @@ from dwmgipt_cli.detectors.baselines import BASELINES
 from dwmgipt_cli.experiments import trials
 from dwmgipt_cli.experiments.variants import add_noise, method_variants, swept_variants
 from dwmgipt_cli.pipeline.presets import load_settings
-from dwmgipt_cli.runs.stopping import Stopped
+from dwmgipt_cli.stopping import Stopped
 from dwmgipt_cli.writers.tables import read_table
 
 

@@ -49,7 +49,7 @@ def test_the_parent_searches_no_frame_and_each_image_is_written_once(dwmgipt, tm
         return noted
 
     monkeypatch.setattr(chunks, "observe", noting(chunks.observe, lambda *_: os.urandom(4).hex()))
-    monkeypatch.setattr(images, "write_atomic", noting(images.write_atomic, lambda path, _: path))
+    monkeypatch.setattr(images, "write_if_changed", noting(images.write_if_changed, lambda path, _: path))
     video = save_video(tmp_path / "clip.mkv", moving_spot(30))
     for jobs in (2, 1):
         assert dwmgipt("detect", video, "--track", "-o", tmp_path / str(jobs), "--jobs", jobs).exit_code == 0

@@ -17,7 +17,7 @@ from dwmgipt_cli.report.ranking import ranked
 from dwmgipt_cli.report.run import Found, Frame
 from dwmgipt_cli.runs import run as batch_run
 from dwmgipt_cli.runs.record import Record
-from dwmgipt_cli.runs.stopping import Stopped
+from dwmgipt_cli.stopping import Stopped
 from dwmgipt_cli.writers.tables import read_table, write_table
 
 

@@ -9,8 +9,8 @@ from reports import data_of
 from running import QUICK, launch, results, save_folder
 
 DIES_BEFORE_THE_TABLES = """
-import os, dwmgipt_cli.runs.publish as publish
-publish.Publisher.publish = lambda *arguments: os._exit(9)
+import os, dwmgipt_cli.runs.tables as tables
+tables.Tables.write = lambda *arguments: os._exit(9)
 """
 
 

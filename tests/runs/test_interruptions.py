@@ -11,7 +11,7 @@ import pytest
 from running import QUICK, counts, launch, load, moving_spot, results, save_folder, save_video, wait_until
 
 from dwmgipt_cli.errors import FrameError
-from dwmgipt_cli.runs.pool import LEAD, parallel_map
+from dwmgipt_cli.workers.pool import LEAD, parallel_map
 
 termios = pytest.importorskip("termios", reason="needs a POSIX terminal")
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs forked workers and POSIX signals")
@@ -19,15 +19,15 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs forked wo
 # Holds a worker within a frame of the video while the gate exists, so that no test races the run.
 GATE = """
 import os, time
-import dwmgipt_cli.runs.record as record, dwmgipt_cli.writers.images as work
-record.COMMIT_SECONDS, write = 0, work.write_atomic
+import dwmgipt_cli.runs.database as record, dwmgipt_cli.writers.images as work
+record.COMMIT_SECONDS, write = 0, work.write_if_changed
 def gated(path, data):
     if path.name == "000050.png" and os.path.exists({gate!r}):
         open(os.path.join({gate!r}, str(os.getpid())), "w").close()
         while os.path.exists({gate!r}):
             time.sleep(0.01)
     write(path, data)
-work.write_atomic = gated
+work.write_if_changed = gated
 """
 
 

@@ -10,8 +10,8 @@ from nights import PLAIN, passing, record, scene, tracks
 from running import counts, results, save, statuses, table
 
 from dwmgipt_cli import detect, networks
-from dwmgipt_cli.runs.keeping import Keeper
-from dwmgipt_cli.runs.stopping import Stopped
+from dwmgipt_cli.runs.outputs import Outputs
+from dwmgipt_cli.stopping import Stopped
 
 FIRST, SECOND = passing(80, (5, 10, 2)), passing(80, (20, 30, -3))
 
@@ -25,13 +25,13 @@ def run(dwmgipt, cam, out):
 
 @contextlib.contextmanager
 def stopping_at(name):
-    def add(self, frame, add=Keeper.add):
+    def add(self, frame, add=Outputs.add):
         if frame.name == name:
             raise Stopped("a test stops it.")
         return add(self, frame)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Keeper, "add", add)
+        patch.setattr(Outputs, "add", add)
         yield
 
 

@@ -27,11 +27,11 @@ from dwmgipt_cli.detectors.baselines import BASELINES
 # Dies after writing its first mask, before the record can say so.
 DIES_WHILE_TRACKING = """
 import os, dwmgipt_cli.writers.images as images
-write = images.write_atomic
+write = images.write_if_changed
 def dying(*arguments):
     write(*arguments)
     os._exit(9)
-images.write_atomic = dying
+images.write_if_changed = dying
 """
 
 

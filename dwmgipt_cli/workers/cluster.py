@@ -17,8 +17,8 @@ from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.extras import require
 from dwmgipt_cli.pipeline.chunks import Chunk, Frame, Job, Task, Worker
 from dwmgipt_cli.readers.recordings import Span
-from dwmgipt_cli.runs.machine import prepare_process
-from dwmgipt_cli.runs.stopping import Stopped
+from dwmgipt_cli.stopping import Stopped
+from dwmgipt_cli.workers.machine import prepare_process
 
 CONNECT_SECONDS = 5
 # How long a cluster may be without workers, at the start or later.

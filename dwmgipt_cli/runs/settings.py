@@ -14,11 +14,9 @@ from dwmgipt_cli.pipeline.chunks import own_network
 from dwmgipt_cli.pipeline.presets import Choice, stored_settings, to_yaml
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.priors.learned.network import FIRST_NETWORK
-from dwmgipt_cli.runs.messages import Messages
-from dwmgipt_cli.runs.progress import say
 from dwmgipt_cli.runs.record import Record
-from dwmgipt_cli.writers.atomic import write_atomic
-from dwmgipt_cli.writers.encode import write_image
+from dwmgipt_cli.writers.atomic import write_if_changed
+from dwmgipt_cli.writers.encode import encode_image
 from dwmgipt_cli.writers.layout import CONFIG, IGNORE_MASK
 
 # These change no detection, and the mask counts by its content rather than its path.
@@ -54,13 +52,13 @@ def store_settings(record: Record, settings: Settings, ignore: Array | None, cho
     record.set_fact("network", (own_network(settings) or [None])[0])
     record.commit()
     if ignore is not None:
-        write_image(out / IGNORE_MASK, ignore)
+        write_if_changed(out / IGNORE_MASK, encode_image(ignore))
         settings = schema.changed(settings, {"input.ignore_mask": str((out / IGNORE_MASK).resolve())})
     if own_network(settings):
         settings = schema.changed(
             settings, {_NETWORK: str(Path(settings.learned.network).expanduser().absolute())}
         )
-    write_atomic(out / CONFIG, to_yaml(settings).encode())
+    write_if_changed(out / CONFIG, to_yaml(settings).encode())
 
 
 def _spelled(value: object) -> object:
@@ -112,10 +110,8 @@ def continued(record: Record, asked: Settings, ignore: Array | None, choice: Cho
     return schema.changed(stored, free)
 
 
-def tell_of_changes(
-    record: Record, asked: Settings, used: Settings, choice: Choice, messages: Messages
-) -> None:
-    """Once in the log and once on the screen, so that a quiet run does not use it up."""
+def upgrade_notes(record: Record, asked: Settings, used: Settings, choice: Choice) -> list[str]:
+    """What the user should know about a folder or a settings file that an earlier version made."""
     out, texts = record.path.parent, []
     if used.track.enabled and (version := record.fact("version")) != __version__:
         texts.append(
@@ -132,10 +128,4 @@ def tell_of_changes(
             f"{choice.source} is from an earlier version and keeps its behaviour, but this version has a "
             "newer default. To take it, keep only the keys that you changed, and use a new folder."
         )
-    told = record.fact("told", [])
-    for place, is_open in (("log", messages.file is not None), ("screen", not messages.quiet)):
-        if texts and is_open and f"{place} {__version__}" not in told:
-            for text in texts:
-                (messages.log if place == "log" else say)(f"note: {text}")
-            told.append(f"{place} {__version__}")
-    record.set_fact("told", told)
+    return texts

@@ -25,7 +25,7 @@ from running import (
 )
 
 from dwmgipt_cli import detect, networks
-from dwmgipt_cli.runs import cluster
+from dwmgipt_cli.workers import cluster
 
 # Dask finds its own address by aiming a socket at a public one, unless it is told the answer.
 LOOPBACK = """

@@ -23,7 +23,7 @@ from typing import Any, TypeVar
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.pipeline.chunks import Job, Worker
 from dwmgipt_cli.pipeline.stream import InProcess, Workers
-from dwmgipt_cli.runs.machine import available_cores, prepare_process
+from dwmgipt_cli.workers.machine import available_cores, prepare_process
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -8,7 +8,7 @@ import pytest
 from running import QUICK, launch, results, save, save_folder, spot, statuses
 
 from dwmgipt_cli.commands import main
-from dwmgipt_cli.runs import machine, pool
+from dwmgipt_cli.workers import machine, pool
 
 V1 = "4:cpuset:/\n3:cpu,cpuacct:/docker/a\n0::/\n"
 

@@ -1,0 +1,144 @@
+"""Put what the stream gives into an output folder: each frame goes to the record and to the sinks, once."""
+
+import os
+import time
+from collections.abc import Iterator
+
+from dwmgipt_cli.pipeline.chunks import Frame
+from dwmgipt_cli.pipeline.stream import Checkpoint, Event, FileEnd, RecordingEnd
+from dwmgipt_cli.runs import checkpoints
+from dwmgipt_cli.runs.folder import remove_frame
+from dwmgipt_cli.runs.record import StoredRecording, StoredSpan
+from dwmgipt_cli.runs.sinks import Destination, RecordingSinks, opening_length
+from dwmgipt_cli.runs.tables import Tables
+from dwmgipt_cli.writers.coco import write_coco
+from dwmgipt_cli.writers.images import ImageFiles
+from dwmgipt_cli.writers.layout import COCO
+from dwmgipt_cli.writers.registry import FRAME_KINDS
+
+# Writing the tables takes at most this share of a run. A live feed's are written this often, in seconds.
+WRITING_SHARE, FEED_SECONDS = 0.05, 30
+
+
+class Outputs:
+    """With tracking, the record is committed only at checkpoints, so that it always matches the last one."""
+
+    def __init__(self, to: Destination, images: ImageFiles) -> None:
+        self._to, self._record, self._images = to, to.record, images
+        self._tables, self._is_tracked = Tables(to.record, to.settings), to.settings.track.enabled
+        self._saved_kinds = [kind for kind in to.record.fact("kinds") if kind in FRAME_KINDS]
+        self._sinks: RecordingSinks | None = None
+        self._opening: list[Frame] = []
+        self._is_due, self._written_at, self._writing_seconds = False, time.monotonic(), 0.0
+
+    def recount(self) -> None:
+        """Sum up the recorded tracks again, if the lines are not those that they were counted at."""
+        record, lines = self._record, list(self._to.settings.lines)
+        if self._is_tracked and record.fact("counted_lines", []) != lines:
+            # A kill could otherwise leave some recordings counted at the old lines and some at the new.
+            record.set_fact("counted_lines", None)
+            for recording in record.recordings():
+                RecordingSinks(self._to, recording.id, recounts=True).close()
+            record.set_fact("counted_lines", lines)
+            record.commit()
+
+    def add(self, frame: Frame) -> bool:
+        """Return whether it counts. A failure does not, if the frame was done before its file was removed."""
+        record, source, images = self._record, frame.source, self._images
+        images.write(frame)
+        if frame.error or (images.skip_empty and self._saved_kinds and not frame.detections):
+            old = next(record.frames_of(source, frame.number, frame.number + 1, where="good"), None)
+            if old and frame.error and source.path and not os.path.lexists(source.path):
+                return False
+            if frame.error or (old and old.detections):
+                remove_frame(images.out, self._saved_kinds, frame.name)
+        is_changed = record.add(frame)
+        self._tables.add(frame.without_picture())
+        if self._sinks:
+            self._sinks.add(frame)
+        elif frame.outputs is None and (is_changed or self._opening):
+            self._opening.append(frame)
+            is_filmed = self._to.video_kinds(record.recording(source.recording))
+            if not is_filmed or len(self._opening) >= opening_length(frame):
+                self._open_sinks(source.recording)
+        if not self._is_tracked:
+            record.commit_if_due()
+            self._write_if_due(frame)
+        return True
+
+    def _open_sinks(self, recording: int) -> RecordingSinks:
+        self._sinks, frames, self._opening = (
+            RecordingSinks(self._to, recording, is_streamed=True),
+            self._opening,
+            [],
+        )
+        for frame in frames:
+            self._sinks.add(frame)
+        return self._sinks
+
+    def note(self, event: Event) -> None:
+        record = self._record
+        if isinstance(event, FileEnd):
+            record.end_source(event.source, event.frames)
+            record.drop(event.source, event.frames)
+        elif isinstance(event, Checkpoint):
+            if event.state:
+                checkpoints.add(record, event)
+            record.commit()
+            self._write_if_due(event.last)
+        elif isinstance(event, RecordingEnd):
+            number = event.recording.id
+            (self._sinks or self._open_sinks(number)).close()
+            self._sinks, self._is_due = None, True
+            for source in record.last_sources(number, 1):
+                if not source.path:
+                    record.end_source(source, record.done(source))
+            record.update_recording(number, is_open=False)
+            record.commit()
+            self._write_if_due(None)
+
+    def _write_if_due(self, frame: Frame | None) -> None:
+        since = time.monotonic() - self._written_at
+        is_due = self._is_due or (frame and not frame.source.path and since > FEED_SECONDS)
+        if is_due and since * WRITING_SHARE >= self._writing_seconds:
+            self.write_tables()
+
+    def write_tables(self) -> None:
+        started = time.monotonic()
+        if self._sinks:
+            self._sinks.save()
+        if self._tables.write():
+            self._record.set_fact("is_coco_outdated", True)
+        self._record.commit()
+        self._is_due, self._written_at = False, time.monotonic()
+        self._writing_seconds = self._written_at - started
+
+    def finish(self) -> None:
+        """Make the outputs that are still missing or out of date from the record, and write the tables."""
+        record, to = self._record, self._to
+        for recording in record.recordings():
+            lost = self._lost_clips(recording)
+            lacks = any(to.lacks(recording, kind) for kind in ("mot", "annotated", "events"))
+            if lost or lacks or record.outdated_from(recording.id):
+                sinks = RecordingSinks(to, recording.id)
+                sinks.cut_again(lost)
+                sinks.close()
+        self.write_tables()
+        if record.fact("coco") and (record.fact("is_coco_outdated") or not (to.out / COCO).exists()):
+            write_coco(to.out / COCO, self._coco_images())
+            record.set_fact("is_coco_outdated", False)
+
+    def _lost_clips(self, recording: StoredRecording) -> list[StoredSpan]:
+        """The deleted clips that could be made again, which leaves out those before the oldest input."""
+        record, out = self._record, self._to.out
+        if "events" not in self._to.kinds or (oldest := record.first_listed(recording.id)) is None:
+            return []
+        clips = record.spans("event", recording.id, record.place_of(recording.id, (oldest, 0)))
+        return [clip for clip in clips if not os.path.exists(f"{out}/{clip.cells[0]}")]  # noqa: PTH110, for speed
+
+    def _coco_images(self) -> Iterator[tuple[str, tuple[int, int], list]]:
+        for frame in (frame for frame in self._record.frames() if not frame.error):
+            path = frame.source.path
+            suffix = path.suffix if path and frame.index is None else ".png"
+            # Only a frame of a format 1 record whose source has gone is of unknown size.
+            yield frame.name.removesuffix(suffix) + suffix, frame.shape or (0, 0), frame.detections

@@ -1,0 +1,1 @@
+"""Who does the tasks of the stream: this process, a pool of processes, or a Dask cluster."""
