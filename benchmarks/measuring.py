@@ -14,15 +14,8 @@ HERE = Path(__file__).resolve().parents[1]
 # A process starts with its parent's peak memory, so a small one stands between.
 MEASURED = """
 import resource, subprocess, sys, time
-COMMAND = '''
-import atexit, os, dwmgipt_cli.commands.detect
-from dwmgipt_cli.commands import main
-loaded = sum(os.times()[:2])
-atexit.register(lambda: print(sum(os.times()[:2]) - loaded, sum(os.times()[2:4])))
-main()
-'''
 began = time.perf_counter()
-status = subprocess.call([sys.executable, "-c", COMMAND, *sys.argv[1:]])
+status = subprocess.call([sys.executable, "-m", "dwmgipt_cli", *sys.argv[1:]])
 peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 print(time.perf_counter() - began, peak)
 sys.exit(status)
@@ -31,23 +24,18 @@ sys.exit(status)
 
 @dataclass(frozen=True)
 class Cost:
-    """`seconds` leaves out Python's start-up and `wall_seconds` includes it.
-
-    `parent_share` is the part of the processor time, after start-up, that was not the workers'.
-    """
+    """`seconds` leaves out Python's start-up and `wall_seconds` includes it."""
 
     seconds: float
     wall_seconds: float
     megabytes: float
     frames: int
-    parent_share: float
 
 
 def run_detect(
     source: Path,
     *options: str,
     jobs: int = 1,
-    status: int = 0,
     out: Path | None = None,
     checkout: Path = HERE,
 ) -> Cost:
@@ -67,12 +55,12 @@ def run_detect(
         environment = os.environ | {"PYTHONPATH": str(checkout.absolute()), "OPENBLAS_NUM_THREADS": "1"}
         command = [sys.executable, "-c", MEASURED, *arguments]
         done = subprocess.run(command, capture_output=True, text=True, cwd=folder, env=environment)
-        if done.returncode != status:
+        if done.returncode:
             sys.exit(f"{source.name}: exit status {done.returncode}\n{done.stderr}")
         summary = json.loads((out / "run.json").read_text())
-    parent, workers, wall_seconds, peak = map(float, done.stdout.split())
+    wall_seconds, peak = map(float, done.stdout.split())
     seconds, frames = summary["times"]["seconds"], summary["counts"]["processed"]
-    return Cost(seconds, wall_seconds, peak / 1e6, frames, parent / max(parent + workers, 0.01))
+    return Cost(seconds, wall_seconds, peak / 1e6, frames)
 
 
 def parser_for(description: str | None, parts: Collection[str]) -> argparse.ArgumentParser:

@@ -1,8 +1,10 @@
 """A camera's night: joined files, clocks, counts, clips, and a disk that does not fill."""
 
+import contextlib
 import json
 import os
 import shutil
+import sqlite3
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
@@ -10,7 +12,7 @@ import av
 import numpy as np
 import pytest
 from nights import PLAIN, passing, record, scene, tracks
-from running import counts, load, results, save, table
+from running import counts, load, results, save, spot, table
 
 from dwmgipt_cli import detect_sequence
 
@@ -116,6 +118,8 @@ def test_the_hour_that_the_clocks_repeat_stays_in_order(run, cam, out, is_copied
         ("DJI_20260611213005_0001_T.png", "2026-06-11T21:30:05.000"),
         ("2026_0611_213005_007.png", "2026-06-11T21:30:05.000"),
         ("Screen 2026-06-11 at 9.30.05 PM.png", "2026-06-11T21:30:05.000"),
+        ("Screen 2026-06-11 at 12.30.05 AM.png", "2026-06-11T00:30:05.000"),
+        ("Screen 2026-06-11 at 12.30.05 PM.png", "2026-06-11T12:30:05.000"),
         ("2026-06-11T22:30:05.25+01:00.png", "2026-06-11T21:30:05.250"),
         ("2026-06-11 21h30.png", "2026-06-11T21:30:00.000"),
         ("2026-06-11/21/30.05.png", "2026-06-11T21:30:05.000"),
@@ -360,3 +364,45 @@ def test_even_a_quiet_run_says_that_dark_movers_are_lost(dwmgipt, cam, out):
         result = dwmgipt("detect", video, "-o", out / name, "--moving", "--quiet", "--save", "none", "-j", 1)
         assert result.exit_code == 0
         assert "input.polarity=both" in result.stderr if name == "dark" else not result.stderr
+
+
+def test_ids_go_on_after_a_lost_checkpoint(run, cam, out, whole):
+    for number in range(3):
+        piece(cam, number)
+        run("--join")
+        with contextlib.closing(sqlite3.connect(out / "record.sqlite")) as db, db:
+            db.execute("UPDATE checkpoints SET state = x'00'")
+    record(cam / "roost_20260612_000004.mkv", [scene()] * 60)
+    run("--join")
+    with contextlib.closing(sqlite3.connect(out / "record.sqlite")) as db, db:
+        db.execute("UPDATE checkpoints SET state = x'00'")
+    record(cam / "roost_20260612_000100.mkv", NIGHT[:30])
+    run("--join")
+    assert tracks(out, "track", "x_last") == [(row[0], row[4]) for row in whole] + [("4", whole[0][4])]
+
+
+def test_an_hour_in_which_nothing_flew_has_its_row(run, cam, out):
+    for hour, frames in ((21, NIGHT[:30]), (22, [scene()] * 5), (23, NIGHT[:30])):
+        record(cam / f"20260611_{hour}0000.mkv", frames)
+    run("--join", "--line", "48,47,48,0")
+    rows = [(row["hour"][11:13], row["forward"]) for row in table(out / "counts.csv")]
+    assert rows == [("21", "1"), ("22", "0"), ("23", "1")]
+
+
+def test_python_gets_the_rows_of_the_tracks_as_they_end(run, cam, out):
+    piece(cam, 0), piece(cam, 1)
+    record(cam / NAMES[2], NIGHT[100:108])
+    run("--join")
+    settings = {"method": "tophat", "track.motion.reach": 0, "recording.zone": "UTC"}
+    found = list(detect_sequence(cam, track=True, join=True, settings=settings))
+    ended = [(place, track) for place, result in enumerate(found) for track in result.ended]
+    rows = [{key: "" if cell is None else str(cell) for key, cell in t._asdict().items()} for _, t in ended]
+    assert rows == table(out / "tracks.csv")
+    # The third is still in view when the recording ends.
+    assert [place for place, _ in ended][2:] == [107]
+
+
+def test_a_track_ends_as_soon_as_it_has_left_the_frame():
+    frames = [spot(10 + 4 * n, seed=n) for n in range(40)]
+    found = list(detect_sequence(frames, moving=True))
+    assert [place for place, result in enumerate(found) if result.ended] == [pytest.approx(13, abs=1)]
