@@ -68,6 +68,7 @@ def command(
     threshold: float | None,
     plot: Path | None,
     split: Path | None,
+    pair_by: str | None,
     no_targets: bool,
     at_fa: float,
     auc_fa: float,
@@ -77,8 +78,8 @@ def command(
 ) -> None:
     """Score RESULTS: an output folder of `detect`, or a plain folder of another tool's masks or maps.
 
-    The labels are masks, or boxes or points: labels.csv, COCO, Pascal VOC, YOLO, CVAT, MOT text, or the
-    files of Anti-UAV and other single-object trackers.
+    The labels are masks, or boxes or points: labels.csv, COCO, Pascal VOC, YOLO, CVAT, MOT text, SSTNet's
+    lists, Anti-UAV's JSON, or text with one box or one `x y` a line.
 
     \b
     Examples:
@@ -96,7 +97,9 @@ def command(
             raise UsageError(f"--plot {plot}: the name must end in one of {', '.join(PLOT_SUFFIXES)}.")
     options = RocOptions(at_fa, auc_fa, scaling)
     saved = open_results(results, threshold, jobs)
-    figures = figures_of(saved, assess(saved, truth, images, split, jobs), options, per_frame=per_frame)
+    figures = figures_of(
+        saved, assess(saved, truth, images, split, pair_by, jobs), options, per_frame=per_frame
+    )
     _tell(figures)
     if not saved.maps and (saved.masks or saved.detected.positions) and figures["fa"] is not None:
         warn_of_idle(["images"], "SCRG and BSF need maps, and these results have none")

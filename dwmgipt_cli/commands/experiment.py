@@ -96,6 +96,11 @@ label_options = together(
         metavar="LIST",
         help="Use only the frames or sequences named in this text file, such as img_idx/test.txt or test.",
     ),
+    click.option(
+        "--pair-by",
+        type=click.Choice(["name", "position"]),
+        help="Whether the labels' frame numbers are the images' names or positions. [default: what fits]",
+    ),
 )
 
 scoring_options = together(
@@ -190,7 +195,12 @@ def _plots(experiment: Experiment, out: Path, formats: Sequence[str]) -> list[Ro
 
 
 def _open(
-    variants: Sequence[Variant], dataset: Path, truth: Path | None, split: Path | None, no_targets: bool
+    variants: Sequence[Variant],
+    dataset: Path,
+    truth: Path | None,
+    split: Path | None,
+    pair_by: str | None,
+    no_targets: bool,
 ) -> Dataset:
     check_labels_or_none(truth, no_targets)
     if len({variant.settings.input.frames for variant in variants}) > 1:
@@ -198,7 +208,7 @@ def _open(
             "the rows differ in 'input.frames', and must score the same frames. Give it with --set."
         )
     labelled = open_dataset(
-        dataset, variants[0].settings.input, truth=truth, split=split, no_targets=no_targets
+        dataset, variants[0].settings.input, truth=truth, split=split, pair_by=pair_by, no_targets=no_targets
     )
     for note in labelled.notes:
         say(note)
@@ -218,6 +228,7 @@ def run_experiment(
     seed: int,
     truth: Path | None,
     split: Path | None,
+    pair_by: str | None,
     no_targets: bool,
     at_fa: float,
     auc_fa: float,
@@ -235,7 +246,7 @@ def run_experiment(
 
     The `ablated` variants are left out of the noise tables.
     """
-    labelled = _open(variants, dataset, truth, split, no_targets)
+    labelled = _open(variants, dataset, truth, split, pair_by, no_targets)
     if not any(noise):
         warn_of_idle(["seed"], "there is no --noise")
     pairs, options = evenly_spread(labelled.pairs, sample), RocOptions(at_fa, auc_fa, scaling)

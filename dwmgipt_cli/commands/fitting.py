@@ -97,6 +97,7 @@ def list_frames(
     weights: str | None,
     truth: Path | None,
     split: Path | None,
+    pair_by: str | None,
     **_others: Any,
 ) -> list[Listed]:
     """The frames that `fitting_options` name. --truth and --split leave the --empty ones alone."""
@@ -109,7 +110,7 @@ def list_frames(
         names = [str(folder) for folder in folders]
     opened = [
         *(
-            open_dataset(one, settings.input, truth=truth, split=split, empty_flag="--empty")
+            open_dataset(one, settings.input, truth=truth, split=split, pair_by=pair_by, empty_flag="--empty")
             for one in datasets
         ),
         *(open_dataset(one, settings.input, no_targets=True, empty_flag="--empty") for one in empty),

@@ -120,19 +120,18 @@ def _no_result(stray: Stray) -> str:
 
 
 def _annotations(
-    report: Assessment, results: SavedResults, slots: list[Slot], choice: Subset | None
+    report: Assessment, results: SavedResults, slots: list[Slot], choice: Subset | None, pair_by: str | None
 ) -> dict[str, Annotation]:
     """The labels of each frame that has any. All that has no partner goes into the report."""
     chosen, labels = choice.slots if choice else slots, report.labels
     if labels is None:
         return {slot.name: Annotation() for slot in chosen}
-    pairing = pair_up(labels, slots)
+    pairing = pair_up(labels, slots, pair_by)
     if not pairing.found:
-        theirs = [*labels.named, *(file.path for file in labels.sequences)]
         kind, rule = ("true mask", PAIRING_RULE) if labels.kind == MASKS else ("label", "")
         raise UsageError(
             f"no result ({some_of(results.names, 2)}) is named like any {kind} in {labels.source} "
-            f"({some_of(theirs, 2)}). {rule or 'Give labels the name of their frame, video or folder.'}"
+            f"({some_of(labels.names, 2)}). {rule or 'Give labels the name of their frame, video or folder.'}"
         )
     report.notes += pairing_notes(labels, pairing, chosen)
     for slot in chosen if labels.kind == MASKS else ():
@@ -150,14 +149,19 @@ def _annotations(
 
 
 def assess(
-    results: SavedResults, truth: Path | None, images: Path | None, split: Path | None, jobs: int | None
+    results: SavedResults,
+    truth: Path | None,
+    images: Path | None,
+    split: Path | None,
+    pair_by: str | None,
+    jobs: int | None,
 ) -> Assessment:
     """Score each frame, or say why it cannot be. With no `truth`, no frame has a target."""
     report = Assessment(read_labels(truth) if truth else None)
     home = truth and (truth.parent if truth.is_file() else truth)
     slots = numbered_slots(results.names, results.detected.positions, results.input.frames, home)
     choice = choose(split, home, slots) if split else None
-    annotations = _annotations(report, results, slots, choice)
+    annotations = _annotations(report, results, slots, choice, pair_by)
     for line in choice.unknown if choice else ():
         report.scores[line] = f"{split} lists what the results lack, or have twice. Run the detector on it."
     errors = results.detected.errors

@@ -16,7 +16,7 @@ from dwmgipt_cli.scoring.labels import Labels
 from dwmgipt_cli.scoring.labels.annotations import Annotation
 from dwmgipt_cli.scoring.labels.discovery import KNOWN, MASKS, LabelSet, labels_in, read_labels
 from dwmgipt_cli.scoring.labels.formats import LABEL_SUFFIXES, format_by_text
-from dwmgipt_cli.scoring.pairing import PAIRING_RULE, Pairing, Slot, Stray, pair_up, pairing_notes
+from dwmgipt_cli.scoring.pairing import PAIRING_RULE, Slot, Stray, pair_up, pairing_notes
 from dwmgipt_cli.scoring.splits import choose
 
 T = TypeVar("T")
@@ -131,6 +131,7 @@ def open_dataset(
     *,
     truth: Path | None = None,
     split: Path | None = None,
+    pair_by: str | None = None,
     no_targets: bool = False,
     empty_flag: str = "--no-targets",
 ) -> Dataset:
@@ -149,7 +150,7 @@ def open_dataset(
         return Dataset([Pair(slot.name, frames[slot], Annotation()) for slot in slots], "none", [])
     if labels is None:
         raise _no_labels(dataset, empty_flag)
-    pairing: Pairing = pair_up(labels, list(frames))
+    pairing = pair_up(labels, list(frames), pair_by)
     if labels.kind == MASKS:
         bare = [frames[slot] for slot in slots if slot.name not in pairing.found]
         _check_masks(dataset, bare, [] if split else pairing.strays)
@@ -159,10 +160,9 @@ def open_dataset(
         if slot.name in pairing.found
     ]
     if not pairs:
-        theirs = [*labels.named, *(file.path for file in labels.sequences)]
         raise UsageError(
             f"{dataset}: none of its frames ({some_of([slot.name for slot in slots], 2)}) is named like the "
-            f"labels ({some_of(theirs, 2)}). Give labels the name of their frame, video or folder."
+            f"labels ({some_of(labels.names, 2)}). Give labels the name of their frame, video or folder."
         )
     notes = pairing_notes(labels, pairing, slots) + ([_stray_note(pairing.strays)] if pairing.strays else [])
     return Dataset(pairs, str(labels), notes)

@@ -1,5 +1,6 @@
 """The frames and detections in the tables of a run, and where its frames came from."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -54,23 +55,23 @@ def read_detected(out: Path) -> Detected:
     )
 
 
-def _places(files: Sequence[Path], folders: Sequence[Path]) -> list[int] | None:
-    """The places of some stills in the first of the folders that has them all."""
-    for folder in filter(Path.is_dir, folders):
-        stills = sorted((path.name for path in folder.iterdir() if is_frame_file(path)), key=natural_key)
-        places = {name: place for place, name in enumerate(stills)}
-        if all(file.name in places for file in files):
-            return [places[file.name] for file in files]
-    return None
+def _images_beside(files: Sequence[Path], folders: Sequence[Path | None]) -> dict[int, str]:
+    """By position, the names of the images in the first of the folders that has all these files."""
+    for folder in folders:
+        listed = folder.iterdir() if folder and folder.is_dir() else ()
+        images = sorted(filter(is_frame_file, listed), key=lambda path: natural_key(path.name))
+        if {file.name for file in files} <= {image.name for image in images}:
+            return {place: image.stem for place, image in enumerate(images)}
+    return {}
 
 
 def numbered_slots(
     names: Sequence[str], positions: dict[str, Position], frames: str, home: Path | None
 ) -> list[Slot]:
-    """Each frame's place in its whole sequence, of which the run may have taken a part.
+    """Each frame's position in its whole sequence, of which the run may have taken a part.
 
-    Stills are looked up in `home`, the labels' folder, and in the one that they came from. If both are
-    gone, they are taken to be all those that `frames` chooses.
+    Images are looked up in `home`, the labels' folder, and then in the folder that they came from. If
+    neither has them, they are taken to be exactly those that `frames` chooses.
     """
     slots, stills = {}, defaultdict(list)
     for name in sorted(names, key=natural_key):
@@ -81,8 +82,16 @@ def numbered_slots(
             stills[name.rpartition("/")[0], position.file.parent if position else None].append(name)
     wanted = parse_frames(frames)
     for (_, origin), own in stills.items():
-        folders = [home] * (home is not None and len(stills) == 1) + [origin]
-        places = origin and _places([positions[name].file for name in own], list(filter(None, folders)))
-        for count, name in enumerate(own):
-            slots[name] = Slot(name, places[count] if places else wanted.start + count * wanted.step, origin)
+        folders, stems = (
+            [home if len(stills) == 1 else None, origin],
+            [name.rpartition("/")[2] for name in own],
+        )
+        if origin and (images := _images_beside([positions[name].file for name in own], folders)):
+            stems = [positions[name].file.stem for name in own]
+        else:
+            images = dict(zip(itertools.count(wanted.start, wanted.step), stems))
+        places = {stem: place for place, stem in images.items()}
+        slots |= {
+            name: Slot(name, places[stem], origin, images) for name, stem in zip(own, stems, strict=True)
+        }
     return [slots[name] for name in names]

@@ -1,7 +1,7 @@
 """The frames of a dataset, in stills, stacks and video: list them, and read them in order."""
 
 import contextlib
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -73,12 +73,13 @@ def _indices(file: Path, settings: InputSettings) -> list[int | None]:
 
 def list_footage(dataset: Path, settings: InputSettings) -> dict[Slot, Position]:
     """Every frame of a folder or file, in natural order and named as `detect` names it."""
-    frames, stills = {}, Counter[Path]()
+    frames, folders = {}, defaultdict[Path, dict[int, str]](dict)
     for name, file in _frame_files(dataset).items():
         for index in _indices(file, settings):
             if index is None:
-                frames[Slot(name, stills[file.parent], file.parent)] = Position(file)
-                stills[file.parent] += 1
+                stills = folders[file.parent]
+                frames[Slot(name, len(stills), file.parent, stills)] = Position(file)
+                stills[len(stills)] = file.stem
             else:
                 frames[Slot(frame_name(name, index), index, file)] = Position(file, index)
     return frames

@@ -3,10 +3,11 @@
 import itertools
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.runs.messages import counted
 from dwmgipt_cli.scoring.folders import is_for_frames, is_for_labels, some_of
 from dwmgipt_cli.scoring.labels.annotations import Annotation, LabelFile
@@ -22,11 +23,15 @@ Parts = tuple[str, ...]
 
 @dataclass(frozen=True)
 class Slot:
-    """A frame and its place from 0 in its sequence, whose folder or video is `origin`, if that is known."""
+    """A frame and its position from 0 in its sequence, whose folder or video is `origin`, if that is known.
+
+    If the sequence is a folder of images, `stills` has the name of the image at each position.
+    """
 
     name: str
     number: int
     origin: Path | None = None
+    stills: Mapping[int, str] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def folder(self) -> str:
@@ -54,6 +59,7 @@ class Pairing:
     found: dict[str, Annotation] = field(default_factory=dict)
     strays: list[Stray] = field(default_factory=list)
     assumed: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
 
 
 def loose_parts(name: str) -> Parts:
@@ -133,20 +139,63 @@ def _owners(files: Sequence[LabelFile], firsts: Sequence[Slot]) -> dict[Path, Sl
     return owners
 
 
-def _pair_by_number(files: Sequence[LabelFile], slots: Iterable[Slot], pairing: Pairing) -> None:
+def _numbers_in_names(
+    file: LabelFile, stills: Mapping[int, str], pair_by: str | None, notes: list[str]
+) -> dict[int, int]:
+    """For each position, the label number that its image's name ends in. Empty if positions are meant."""
+    digits = {place: re.search(r"\d+$", loose_parts(name)[-1]) for place, name in stills.items()}
+    by_name = {place: int(match[0]) for place, match in digits.items() if match}
+    if not stills or len(set(by_name.values())) < len(stills):
+        if pair_by == "name":
+            raise UsageError(
+                f"--pair-by name: the frames of {file.path} are not numbered images. Leave it out."
+            )
+        return {}
+    if 0 not in by_name.values():
+        by_name = {place: number - file.first for place, number in by_name.items()}
+    if pair_by or all(place == number for place, number in by_name.items()):
+        return {} if pair_by == "position" else by_name
+    labelled = set(file.numbered or {})
+    as_names, as_positions = (len(labelled.intersection(own)) for own in (by_name.values(), by_name))
+    if as_names != as_positions or not labelled:
+        return by_name if as_names > as_positions else {}
+    if as_names == len(labelled):
+        use_names = file.may_name and all(name.isdecimal() for name in stills.values())
+    else:
+        # Labels beyond the last frame suggest a part of a longer sequence, whose images kept their names.
+        use_names = not (0 in labelled and all(number == place + 1 for place, number in by_name.items()))
+    taken, other = ("name", "position") if use_names else ("position", "name")
+    notes.append(
+        f"The frame numbers in {file.path} fit both the images' names and their positions in the folder. "
+        f"They were paired by {taken}. For the other reading, pass --pair-by {other}."
+    )
+    return by_name if use_names else {}
+
+
+def _pair_by_number(
+    files: Sequence[LabelFile], slots: Iterable[Slot], pair_by: str | None, pairing: Pairing
+) -> None:
     sequences = defaultdict(list)
     for slot in slots:
         sequences[slot.sequence].append(slot)
     owners = _owners(files, [own[0] for own in sequences.values()])
     for file in files:
         first, left = owners.get(file.path), dict(file.numbered or {})
+        numbers = _numbers_in_names(file, first.stills, pair_by, pairing.notes) if first else {}
         for slot in sequences[first.sequence] if first else ():
-            if file.covered is None or slot.number in file.covered:
-                pairing.found[slot.name] = left.pop(slot.number, Annotation(file.path, ()))
-        pairing.strays += [Stray(f"{file.path}:{n}", one, n, first) for n, one in sorted(left.items())]
+            number = numbers.get(slot.number, slot.number)
+            if file.covered is None and number not in left:
+                pairing.assumed.add(slot.name)
+            if file.covered is None or number in file.covered:
+                pairing.found[slot.name] = left.pop(number, Annotation(file.path, ()))
+        places = {number: place for place, number in numbers.items()}
+        for number, annotation in sorted(left.items()):
+            place = places.get(number, number)
+            pairing.strays.append(Stray(f"{file.path}:{number + file.first}", annotation, place, first))
 
 
-def pair_up(labels: LabelSet, slots: Sequence[Slot]) -> Pairing:
+def pair_up(labels: LabelSet, slots: Sequence[Slot], pair_by: str | None) -> Pairing:
+    """`pair_by` is "name" or "position", if the user has said what the labels' frame numbers mean."""
     by_name = {slot.name: slot for slot in slots}
     pairs = partners(by_name, labels.named)
     pairing = Pairing({name: labels.named[other] for name, other in pairs.items()})
@@ -157,26 +206,22 @@ def pair_up(labels: LabelSet, slots: Sequence[Slot]) -> Pairing:
         for name, annotation in labels.named.items()
         if name not in used
     ]
-    _pair_by_number(labels.sequences, (slot for slot in slots if slot.name not in pairs), pairing)
+    _pair_by_number(labels.sequences, (slot for slot in slots if slot.name not in pairs), pair_by, pairing)
     for slot in slots if pairs else ():
-        if slot.name in pairing.found:
-            continue
-        if labels.kind == MASKS and EMPTY_FOLDER in slot.folder.split("/"):
-            pairing.found[slot.name] = Annotation()
-            pairing.assumed.add(slot.name)
-        elif labels.omits_empty and not labels.sequences:
-            pairing.found[slot.name] = Annotation(labels.source, ())
+        is_empty = EMPTY_FOLDER in slot.folder.split("/") if labels.kind == MASKS else labels.omits_empty
+        if is_empty and slot.name not in pairing.found and not labels.sequences:
+            pairing.found[slot.name] = Annotation() if labels.kind == MASKS else Annotation(labels.source, ())
             pairing.assumed.add(slot.name)
     return pairing
 
 
 def pairing_notes(labels: LabelSet, pairing: Pairing, slots: Sequence[Slot]) -> list[str]:
     """What was assumed or left out for these frames, apart from the strays."""
-    notes = []
+    notes = list(pairing.notes)
     if assumed := [slot.name for slot in slots if slot.name in pairing.assumed]:
         notes.append(
-            f"Taken to have no target, for lack of a label file: {counted(len(assumed), 'frame')} "
-            f"({some_of(assumed, 3)})."
+            f"Taken to have no target, as the labels do not mention them: {counted(len(assumed), 'frame')} "
+            f"({some_of(assumed, 3)}). If they were never labelled, list the others with --split."
         )
     if labels.kind != MASKS and (bare := [slot.name for slot in slots if slot.name not in pairing.found]):
         notes.append(

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from labelled import save
-from running import QUICK, save_video, spot
+from running import QUICK, save_video, spot, table
 
 from dwmgipt_cli.scoring.dataset import list_pairs
 
@@ -59,6 +59,28 @@ def as_anti_uav(root):
     return root / "IR_label.json"
 
 
+def as_pairs(root):
+    write(root / "data6.txt", "".join(f"{x} {y}\n" for x, y in CENTRES))
+    return root / "data6.txt"
+
+
+def as_box_list(root):
+    lines = (
+        f"/my sets/images/{n}.png {x - 2},{y - 2},{x + 2},{y + 2},0\n" for n, (x, y) in enumerate(CENTRES)
+    )
+    write(root / "val.txt", "".join(lines))
+    return root / "val.txt"
+
+
+def as_cvat_mot(root):
+    write(root / "gt/labels.txt", "drone\nbird")
+    write(
+        root / "gt/gt.txt",
+        "".join(f"{n + 1},1,{x - 2},{y - 2},5,5,1,1,1.0\n" for n, (x, y) in enumerate(CENTRES)),
+    )
+    return root / "gt/gt.txt"
+
+
 def as_lines(root):
     write(root / "groundtruth_rect.txt", "".join(f"{x - 2}\t{y - 2}\t5\t5\n" for x, y in CENTRES))
     return root / "groundtruth_rect.txt"
@@ -80,8 +102,8 @@ def as_cvat_track(root):
     return root / "annotations.xml"
 
 
-BY_NUMBER = [as_mot, as_points, as_anti_uav, as_lines, as_cvat_track]
-EVERY_FORMAT = [as_yolo, as_voc, as_coco, as_cvat, *BY_NUMBER]
+BY_NUMBER = [as_mot, as_points, as_anti_uav, as_lines, as_pairs, as_cvat_track]
+EVERY_FORMAT = [as_yolo, as_voc, as_coco, as_cvat, as_box_list, as_cvat_mot, *BY_NUMBER]
 
 
 def centres_in(dataset):
@@ -174,6 +196,7 @@ def test_a_split_of_bare_names(stills, compared):
         (as_anti_uav, "IR_label.json", '{"exist": [1], "gt_rect": []}', "one entry for each frame"),
         (as_anti_uav, "IR_label.json", '{"gt_rect": ' + "[" * 2000, "nested too deeply"),
         (as_cvat, "annotations.xml", '<annotations><image name="0"><box/></image></annotations>', "xtl"),
+        (as_box_list, "val.txt", "0.png 28,10,32,14,0\n1.png 28,10\n", "line 2"),
         (as_mot, "gt/gt.txt", "1,1,29,11,5,5\n2,1,33\n", "line 2 has 3 values"),
     ],
 )
@@ -202,6 +225,7 @@ def test_each_format_gives_the_exact_centres(label, stills):
     [
         ("groundtruth.txt", "28,10,5,5\nNaN,NaN,NaN,NaN\n0,0,0,0\n"),
         ("groundtruth.txt", "28,10,33,10,33,15,28,15\nnan,nan,nan,nan\n0,0,0,0\n"),
+        ("points.txt", "x y\n30,0 12,0\nNaN NaN\n0 0\n"),
         ("infrared.json", '{"exist": [1, 0, 0, 1], "gt_rect": [[28, 10, 5, 5], [], [1, 1, 5, 5], []]}'),
         (
             "annotations.xml",
@@ -298,3 +322,73 @@ def test_ignored_objects_count_neither_way(name, text, tmp_path, scores):
     figures = scores(tmp_path / "in", tmp_path / name, "--save", "raw")
     assert len((tmp_path / "out/detections.csv").read_text().splitlines()) == 3
     assert [figures[key] for key in ("targets", "recall", "precision", "auc")] == [1, 1, 1, 1]
+
+
+def numbered(folder, names):
+    """Frames with these names. A frame's target is at x = 10 + the number in its name."""
+    for name in names:
+        save(folder / f"{name}.png", spot(10 + int(name.removeprefix("img_")), 12))
+    return folder
+
+
+def table_of(rows):
+    return "labels.csv", "frame,x,y\n" + "".join(f"{frame},{10 + number},12\n" for frame, number in rows)
+
+
+SPARSE = ["0001", "0013", "0025"]
+ONE_TO_FOUR = ["0001", "0002", "0003", "0004"]
+
+
+@pytest.mark.parametrize(
+    ("names", "labels"),
+    [
+        (ONE_TO_FOUR, table_of((name, int(name)) for name in ONE_TO_FOUR)),
+        (ONE_TO_FOUR, table_of((n, n) for n in range(1, 5))),
+        (ONE_TO_FOUR, table_of((n, n + 1) for n in range(4))),
+        (ONE_TO_FOUR, table_of((n, n + 1) for n in range(30))),
+        (SPARSE, table_of((name, int(name)) for name in SPARSE)),
+        (SPARSE, table_of((n, n) for n in range(1, 31))),
+        ([f"img_{name}" for name in SPARSE], table_of((int(name), int(name)) for name in SPARSE)),
+        (SPARSE, ("gt.txt", "".join(f"{n},1,{9 + n},11,5,5\n" for n in (1, 13, 25)))),
+        (["0", "12", "24"], ("gt.txt", "".join(f"{n + 1},1,{9 + n},11,5,5\n" for n in (0, 12, 24)))),
+        (SPARSE, ("points.txt", "".join(f"{10 + n} 12\n" for n in range(1, 31)))),
+        (SPARSE, ("points.txt", "11 12\n23 12\n35 12\n")),
+        (SPARSE, ("a.json", json.dumps({"gt_rect": [[8 + n, 10, 5, 5] for n in range(1, 31)]}))),
+        (
+            SPARSE,
+            (
+                "a.xml",
+                "<annotations><track>"
+                + "".join(cvat_box(10 + n, 12, f'frame="{n}"') for n in (1, 25))
+                + "</track></annotations>",
+            ),
+        ),
+    ],
+)
+def test_frame_numbers_are_names_or_positions_as_they_fit(names, labels, tmp_path):
+    write(numbered(tmp_path, names) / labels[0], labels[1])
+    assert centres_in(tmp_path) == {name: [[10 + int(name.removeprefix("img_")), 12]] for name in names}
+
+
+def test_evaluate_pairs_a_part_of_a_sequence_as_it_does_the_whole(tmp_path, scores):
+    frames = numbered(tmp_path / "in", ["10", "20", "30", "40"])
+    write(tmp_path / "labels.csv", table_of((n, n) for n in (10, 20, 30, 40))[1])
+    figures = scores(frames, tmp_path / "labels.csv", "--frames", "1:3")
+    assert (figures["hits"], figures["targets"], figures["failures"]) == (2, 2, [])
+
+
+def test_where_both_readings_fit_the_one_taken_is_told_and_can_be_changed(dwmgipt, tmp_path, out):
+    frames = numbered(tmp_path / "set", ONE_TO_FOUR)
+    write(frames / "labels.csv", table_of([(2, 2)])[1])
+
+    def labelled(*options):
+        result = dwmgipt(
+            "compare", frames, "-o", out, "--methods", "tophat", "--plots", "none", "-j1", *options
+        )
+        return [row["frame"] for row in table(out / "scores.csv") if row["targets"] == "1"], result.stderr
+
+    frame, told = labelled()
+    assert frame == ["0002"] and "paired by name" in told and "--pair-by position" in told
+    assert "no target, as the labels do not mention them: 3 frames (0001, 0003, 0004)" in told
+    frame, told = labelled("--pair-by", "position")
+    assert frame == ["0003"] and "paired by" not in told

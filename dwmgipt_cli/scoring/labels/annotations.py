@@ -78,13 +78,17 @@ class Annotation:
 class LabelFile:
     """One file's frames, by name or else by their number from 0 in one sequence.
 
-    `covered` holds the numbers of the frames that were labelled, unless all were.
+    `covered` holds the numbers of the labelled frames, if the file tells them; otherwise a frame that it
+    does not mention has no target. The file itself counts from `first`. If it `may_name` frames, its
+    numbers may as well be the names of image files.
     """
 
     path: Path
     named: dict[str, Annotation] = field(default_factory=dict)
     numbered: dict[int, Annotation] | None = None
     covered: Container[int] | None = None
+    first: int = 0
+    may_name: bool = False
 
 
 def read_json(path: Path) -> Any:
@@ -142,7 +146,8 @@ def frame_number_in(text: str, where: str, first: int) -> int:
     number = number_in(text, where, "the frame")
     if number < first or not number.is_integer():
         raise UsageError(f"{where}: the frame is {text}, but frames count from {first} here. Correct it.")
-    return int(number) - first
+    # A time stamp in nanoseconds has more digits than a float holds.
+    return int(text if text.isdecimal() else number) - first
 
 
 def centred_box(x: float, y: float, width: float, height: float, where: str) -> CentredBox:

@@ -16,6 +16,7 @@ from dwmgipt_cli.scoring.labels.formats import (
     format_by_suffix,
     format_by_text,
 )
+from dwmgipt_cli.scoring.labels.mot import CVAT_CLASSES
 from dwmgipt_cli.scoring.labels.single import HIDDEN
 
 MASKS = "masks"
@@ -42,6 +43,11 @@ class LabelSet:
     @property
     def has_targets(self) -> bool:
         return any(one.is_mask or one.boxes for one in self.annotations)
+
+    @property
+    def names(self) -> list[object]:
+        """What frames could be named like, for an error message."""
+        return [*self.named, *(file.path for file in self.sequences)]
 
     def __str__(self) -> str:
         return f"{self.kind} in {self.source}"
@@ -91,6 +97,7 @@ def _label_files(files: Sequence[Path], root: Path) -> tuple[LabelFormat, list[P
         path
         for path in texts
         if (formats[path] or path.stem.lower() not in NOTES)
+        and not (path.name == CVAT_CLASSES and formats.get(path.with_name("gt.txt")))
         and (
             is_for_labels(path.stem)
             or any(map(is_for_labels, (root.name, *_folders(path, root))))

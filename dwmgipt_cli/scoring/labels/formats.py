@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from dwmgipt_cli.scoring.labels import coco, cvat, mot, single, table, voc, yolo
+from dwmgipt_cli.scoring.labels import box_list, coco, cvat, mot, single, table, voc, yolo
 from dwmgipt_cli.scoring.labels.annotations import LabelFile, any_text
 
 
@@ -30,7 +30,8 @@ FORMATS = (
     LabelFormat("Pascal VOC", (".xml",), voc.recognises, voc.read),
     LabelFormat("CVAT", (".xml",), cvat.recognises, cvat.read, omits_empty=False),
     LabelFormat("YOLO", (".txt",), yolo.recognises, yolo.read),
-    LabelFormat("one box a line", (".txt",), single.recognises_text, single.read_lines),
+    LabelFormat("box list", (".txt",), box_list.recognises, box_list.read, omits_empty=False),
+    LabelFormat("one box or point a line", (".txt",), single.recognises_text, single.read_lines),
     LabelFormat("MOT", (".mot", ".txt", ".csv"), mot.recognises, mot.read),
 )
 LABEL_SUFFIXES = frozenset(suffix for form in FORMATS for suffix in form.suffixes)

@@ -1,4 +1,7 @@
-"""MOTChallenge text: `frame,id,left,top,width,height[,flag,...]`. Frames and pixels count from 1."""
+"""MOTChallenge text: `frame,id,left,top,width,height[,flag,...]`. Frames and pixels count from 1.
+
+CVAT's export counts pixels from 0. It is told by the list of classes that it puts beside the boxes.
+"""
 
 import re
 from collections import defaultdict
@@ -17,6 +20,7 @@ from dwmgipt_cli.scoring.labels.annotations import (
 from dwmgipt_cli.text import read_text
 
 BOX = ("left", "top", "width", "height")
+CVAT_CLASSES = "labels.txt"
 
 
 def _cells(line: str) -> list[str]:
@@ -33,6 +37,7 @@ def recognises(text: str) -> bool:
 
 def read(path: Path) -> LabelFile:
     frames, ignored = (defaultdict[int, list[CentredBox]](list) for _ in range(2))
+    origin = 0 if path.name == "gt.txt" and path.with_name(CVAT_CLASSES).is_file() else 1
     for number, line in numbered_lines(read_text(path)):
         where, cells = f"{path}: line {number}", _cells(line)
         if cells[0].lower().startswith("frame"):
@@ -42,8 +47,7 @@ def read(path: Path) -> LabelFile:
         left, top, width, height = (number_in(cells[i], where, what) for i, what in enumerate(BOX, 2))
         frame = frame_number_in(cells[0], where, 1)
         is_ignored = any(cells[6:7]) and number_in(cells[6], where, "the flag") == 0
-        (ignored if is_ignored else frames)[frame].append(
-            box_from_corner(left - 1, top - 1, width, height, where)
-        )
+        box = box_from_corner(left - origin, top - origin, width, height, where)
+        (ignored if is_ignored else frames)[frame].append(box)
     numbered = {n: Annotation(path, tuple(frames[n]), ignored=tuple(ignored[n])) for n in {*frames, *ignored}}
-    return LabelFile(path, numbered=numbered)
+    return LabelFile(path, numbered=numbered, first=1)

@@ -1,7 +1,7 @@
 """The labels of single-object trackers, which give one box for each frame in turn.
 
 Anti-UAV has them in JSON. OTB, GOT-10k, LaSOT, UAV123 and VOT have a line of text for each frame, with
-`left,top,width,height` or the four corners of a turned box.
+`left,top,width,height` or the four corners of a turned box. The aircraft sequences have `x y`.
 """
 
 import re
@@ -32,16 +32,20 @@ def _boxes(cells: Sequence[object], where: str) -> tuple[CentredBox, ...]:
     values = [number_in(cell, where, "a coordinate") for cell in cells]
     if max(values) <= 0:
         return ()
+    if len(values) == 2:
+        return ((values[0], values[1], 0, 0),)
     if len(values) == 8:
         return (box_around([value - 0.5 for value in values]),)
     if len(values) != 4:
-        raise UsageError(f"{where} has {len(values)} values. Write left,top,width,height.")
+        raise UsageError(f"{where} has {len(values)} values. Write left,top,width,height, or x y.")
     left, top, width, height = values
     return (box_from_corner(left, top, width, height, where),) if width or height else ()
 
 
 def _cells(line: str) -> list[str]:
-    return re.split(r"\s*;\s*" if ";" in line else r"[,\s]+", line.replace('"', "").strip(",; \t"))
+    line = line.replace('"', "").strip(",; \t")
+    # A comma is decimal where something else separates the numbers.
+    return re.split(r"\s*;\s*" if ";" in line else r"\s+" if re.search(r"\d\s+\d", line) else r"[,\s]+", line)
 
 
 def _is_box(line: str) -> bool:
@@ -54,7 +58,7 @@ def _is_box(line: str) -> bool:
         return max(values) > 2 and all(
             abs(a - b + c - d) <= 1.5 for a, b, c, d in (values[::2], values[1::2])
         )
-    return len(values) == 4 and not 0 < max(values[2:]) < 1
+    return len(values) == 2 or (len(values) == 4 and not 0 < max(values[2:]) < 1)
 
 
 def recognises_text(text: str) -> bool:
@@ -72,13 +76,15 @@ def read_lines(path: Path) -> LabelFile:
         if flag == "1"
     }
     frames, lines = {}, numbered_lines(read_text(path))
+    if lines and _cells(lines[0][1].lower()) == ["x", "y"]:
+        del lines[0]
     for frame, (number, line) in enumerate(lines):
         where = f"{path}: line {number}"
         if number != lines[0][0] + frame:
             raise UsageError(f"{where} follows a line with no box. Write 0,0,0,0 for a frame with no target.")
         boxes = _boxes(_cells(line), where)
         frames[frame] = Annotation(path, (), ignored=boxes) if frame in hidden else Annotation(path, boxes)
-    return LabelFile(path, numbered=frames, covered=frames)
+    return LabelFile(path, numbered=frames, covered=frames, first=1)
 
 
 def recognises_json(text: str) -> bool:
@@ -101,4 +107,4 @@ def read_anti_uav(path: Path) -> LabelFile:
         # A frame whose target exists but has no box cannot be scored.
         if boxes or not exists:
             frames[frame] = Annotation(path, boxes)
-    return LabelFile(path, numbered=frames, covered=frames)
+    return LabelFile(path, numbered=frames, covered=frames, first=1)

@@ -5,6 +5,7 @@ import io
 import re
 from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.scoring.labels.annotations import (
@@ -67,7 +68,7 @@ def _rows(path: Path) -> list[tuple[str, dict[str, str]]]:
         raise UsageError(
             f"{path}: line {place + 1 + reader.line_num} is not CSV ({error}). Correct it."
         ) from None
-    return list(rows)
+    return rows
 
 
 def _boxes(where: str, row: dict[str, str]) -> list[CentredBox]:
@@ -88,12 +89,10 @@ def read(path: Path) -> LabelFile:
             raise UsageError(f"{where} names no frame. Fill it in.")
     # The majority decides, so that one mistyped number is reported and does not turn the rest into names.
     numbers = sum(bool(re.fullmatch(r"[-+]?\d+([.,]0*)?", row["frame"])) for _, row in rows)
-    if 2 * numbers < len(rows):
-        named = defaultdict[str, list[CentredBox]](list)
-        for where, row in rows:
-            named[without_suffix(row["frame"])] += _boxes(where, row)
-        return LabelFile(path, {name: Annotation(path, tuple(boxes)) for name, boxes in named.items()})
-    frames = defaultdict[int, list[CentredBox]](list)
+    are_names = 2 * numbers < len(rows)
+    frames = defaultdict[Any, list[CentredBox]](list)
     for where, row in rows:
-        frames[frame_number_in(row["frame"], where, 0)] += _boxes(where, row)
-    return LabelFile(path, numbered={n: Annotation(path, tuple(boxes)) for n, boxes in frames.items()})
+        frame = without_suffix(row["frame"]) if are_names else frame_number_in(row["frame"], where, 0)
+        frames[frame] += _boxes(where, row)
+    found = {frame: Annotation(path, tuple(boxes)) for frame, boxes in frames.items()}
+    return LabelFile(path, found) if are_names else LabelFile(path, numbered=found, may_name=True)
