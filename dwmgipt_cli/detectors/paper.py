@@ -21,7 +21,7 @@ from dwmgipt_cli.tensor.patches import PatchGrid
 class _Published:
     settings: DetectorSettings
     is_calibrated = False
-    # Their thresholds are relative to the strongest thing in view, which must not lie outside the region.
+    # Their thresholds follow the strongest thing that they see, so they must see nothing outside a region.
     context = 0
 
     def levels(self, frame: Array) -> Levels:
@@ -65,7 +65,7 @@ class PaperDetector(_Published):
             "background_prior": of_background,
             "weight": 1 / (prior * renewed),
         }
-        return segment(replace(maps, prior=prior, weights=weights), settings.threshold)
+        return segment(replace(maps, prior=prior, weights=weights), grey, settings.threshold)
 
 
 class BaselineDetector(_Published):
@@ -82,4 +82,4 @@ class BaselineDetector(_Published):
         maps = blend_tiles(
             grey.shape, self.settings.tiles, lambda region: BASELINES[method](grey[region], own)
         )
-        return segment(maps, own)
+        return segment(maps, grey, own)

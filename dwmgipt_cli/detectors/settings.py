@@ -8,7 +8,7 @@ from dwmgipt_cli.detectors.guided.confidence import ConfidenceWeights
 from dwmgipt_cli.detectors.guided.guide import GuideSettings
 from dwmgipt_cli.detectors.guided.learned_settings import LearnedSettings
 from dwmgipt_cli.detectors.guided.outline import OutlineSettings
-from dwmgipt_cli.detectors.threshold import ThresholdSettings
+from dwmgipt_cli.detectors.threshold import PaperThreshold
 from dwmgipt_cli.detectors.tiles import TileSettings
 from dwmgipt_cli.priors.salience.peaks import SalienceSettings
 from dwmgipt_cli.priors.salience.spots import SpotSettings
@@ -36,6 +36,6 @@ class DetectorSettings:
     outline: OutlineSettings
     confidence: ConfidenceWeights
     steering: SteeringSettings
-    threshold: ThresholdSettings
+    threshold: PaperThreshold
     tiles: TileSettings
     baselines: BaselineSettings

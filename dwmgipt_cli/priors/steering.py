@@ -26,6 +26,10 @@ class SteeringSettings:
         "The order of the eigenvalues L₁, L₂. Ascending makes exp(L₁ − L₂) lowest on edges.",
         default="descending",
     )
+    border: Literal["one-sided", "repeat"] = setting(
+        "Central differences on the frame's border: one-sided, or with the edge pixel repeated.",
+        default="one-sided",
+    )
 
 
 def unit_range(values: Array) -> Array:
@@ -55,11 +59,16 @@ def _sobel_gradients(image: Array) -> tuple[Array, Array]:
     return down, across
 
 
-_OPERATORS = {"central": gradients, "forward": _forward_gradients, "sobel": _sobel_gradients}
+def _gradients_with_edge_repeated(image: Array) -> tuple[Array, Array]:
+    """Noise is no stronger on the border than inside, whereas a one-sided difference doubles it."""
+    down, across = np.gradient(np.pad(image, 1, mode="edge"))
+    return down[1:-1, 1:-1], across[1:-1, 1:-1]
 
 
 def _steering_eigenvalues(grey: Array, settings: SteeringSettings) -> tuple[Array, Array]:
-    dy, dx = _OPERATORS[settings.gradient](grey.astype(np.float64))
+    central = _gradients_with_edge_repeated if settings.border == "repeat" else gradients
+    operators = {"central": central, "forward": _forward_gradients, "sobel": _sobel_gradients}
+    dy, dx = operators[settings.gradient](grey.astype(np.float64))
     window = (settings.window, settings.window)
     xx, xy, yy = (
         cv2.boxFilter(product, -1, window, normalize=False, borderType=cv2.BORDER_REFLECT)

@@ -11,6 +11,7 @@ from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.levels import byte_levels
 from dwmgipt_cli.detectors.registry import detector_for
 from dwmgipt_cli.detectors.threshold import ThresholdSettings, adaptive_threshold
+from dwmgipt_cli.pipeline.frame import bright_views
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.pipeline.stream import searched
 from dwmgipt_cli.readers.picture import Picture
@@ -67,7 +68,8 @@ def _score_thresholds(example: Example, settings: Settings) -> Scored:
     score: Array = searched(Picture(example.frame), settings, example.ignore).score
     score = score / byte_levels(example.frame[np.isfinite(example.frame)]).unit
     own = operator.attrgetter(str(detector_for(settings).threshold_section))(settings)
-    rules = (ThresholdSettings(k, own.min_level, fraction) for k in DEVIATIONS for fraction in PEAK_FRACTIONS)
+    least = own.least_level(bright_views(example.frame, settings, example.ignore)[0])
+    rules = (ThresholdSettings(k, least, fraction) for k in DEVIATIONS for fraction in PEAK_FRACTIONS)
     return Scored(
         [count_frame(score > adaptive_threshold(score, rule), example.labels) for rule in rules], []
     )

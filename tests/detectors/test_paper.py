@@ -5,6 +5,7 @@ import pytest
 from scenes import as_bytes, cloudy, spots_on
 from slow_paper import slow_paper
 
+from dwmgipt_cli.detectors.threshold import frame_noise
 from dwmgipt_cli.pipeline.frame import detect_frame
 from dwmgipt_cli.pipeline.presets import load_settings
 from dwmgipt_cli.readers.images import read_image
@@ -126,3 +127,33 @@ def test_ascending_eigenvalues_turn_the_target_prior_over():
         for order in ("descending", "ascending")
     )
     np.testing.assert_allclose(usual * turned, np.e)
+
+
+def test_with_the_edge_repeated_noise_hardly_favours_the_border():
+    frame = as_bytes(np.random.default_rng(0).normal(128, 25, (70, 90)))
+
+    def border_over_inside(border):
+        prior = paper(frame, {"steering.border": border, "solver.max_iterations": 0}).prior
+        return np.mean([prior[[0, -1]].mean(), prior[:, [0, -1]].mean()]) / prior[4:-4, 4:-4].mean()
+
+    assert border_over_inside("one-sided") > 5 and border_over_inside("repeat") < 2
+
+
+def test_the_noise_floor_is_in_deviations_of_the_frame_s_noise():
+    frame = np.random.default_rng(0).normal(100, 4, (70, 90))
+    assert frame_noise(frame) == pytest.approx(4, rel=0.03)
+    frame[30, 40] += 100
+    peak = paper(frame).target.max() / frame_noise(frame)
+    found = [paper(frame, {"threshold.noise_floor": share * peak}).mask.sum() for share in (0.95, 1.05)]
+    assert found == [1, 0]
+
+
+@pytest.mark.parametrize("name", ["sky", "sea", "urban", "vegetation", "mountain"])
+def test_a_scene_preset_takes_a_whole_spot_beside_a_stronger_corner_and_nothing_from_noise(name):
+    settings, noise = load_settings(f"paper-{name}"), np.random.default_rng(0).normal(60, 2, (200, 250))
+    assert not detect_frame(as_bytes(noise), settings).detections
+    frame = spots_on(noise, [(90, 30, 70)])
+    frame[70:, :60] += 120
+    found = detect_frame(as_bytes(frame), settings)
+    assert [(round(one.x), round(one.y)) for one in found.detections] == [(90, 30)]
+    assert found.target[30, 90] > 0.6 * 70
