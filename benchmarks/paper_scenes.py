@@ -14,9 +14,9 @@ from measuring import parser_for, print_table
 from scipy import ndimage
 
 from dwmgipt_cli import detect
-from dwmgipt_cli.runs.machine import prepare_process
 from dwmgipt_cli.scoring.dataset import evenly_spread, list_pairs
 from dwmgipt_cli.scoring.metrics import RocOptions, score_frame, summarise
+from dwmgipt_cli.workers.machine import prepare_process
 
 SCENES = ("sky", "sea", "urban", "vegetation", "mountain")
 SETS = ("sirst", "irstd", "nudt", "empty")

@@ -18,8 +18,9 @@ PAPER_NOISE = (15.0, 25.0)
 @click.option(
     "--methods",
     "--method",
-    metavar="A,B,...",
-    help="Methods, presets and YAML files. [default: our learned default, paper and every baseline]",
+    metavar="[NAME=]A,B,...",
+    help="Methods, presets and YAML files, each perhaps with the name for its row. "
+    "[default: our learned default, paper and every baseline]",
 )
 @click.option(
     "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Change a setting in them all."
@@ -27,10 +28,16 @@ PAPER_NOISE = (15.0, 25.0)
 @click.option(
     "--maps",
     multiple=True,
-    metavar="NAME=FOLDER",
-    help="Add a row for saved target maps: images or arrays, named like their frames. May be given again.",
+    metavar="NAME[@SIGMA]=FOLDER",
+    help="Add a row for saved target maps: images or arrays, named like their frames. With @SIGMA they are "
+    "maps of the noisy frames. May be given again.",
 )
-@click.option("--paper", is_flag=True, help="Make the paper's comparison, noise and ablation tables.")
+@click.option("--save-noisy", is_flag=True, help="Save the noisy frames in OUT/noisy, to run your method on.")
+@click.option(
+    "--paper",
+    is_flag=True,
+    help="Compare the methods that the paper compares, and add our own tables for noise and ablation.",
+)
 @experiment_options
 def command(methods: str | None, assignments: tuple[str, ...], paper: bool, **options: Any) -> None:
     """Run several methods on DATASET, frames or video with masks, boxes or points.
@@ -43,6 +50,7 @@ def command(methods: str | None, assignments: tuple[str, ...], paper: bool, **op
       dwmgipt compare data -o cmp --sample 20
       dwmgipt compare data -o cmp --methods default,paper,mine.yaml --noise 15
       dwmgipt compare data -o cmp --maps mine=my_maps --by-sequence
+      dwmgipt compare data -o cmp --methods DWMGIPT=paper,RIPT=ript --show town/00042
       dwmgipt compare data -o cmp --paper
     """
     variants = method_variants(PAPER_METHODS if paper and methods is None else methods, assignments)

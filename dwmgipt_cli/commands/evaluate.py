@@ -33,9 +33,7 @@ def _plot(figures: Row, name: str, options: RocOptions, path: Path) -> None:
     if not figures["roc"]:
         raise UsageError(f"{path}: there is no ROC curve without both maps and targets. Leave out --plot.")
     try:
-        save_roc(
-            figures | {"title": f"{name} ({figures['method']})" if figures["method"] else name}, options, path
-        )
+        save_roc(figures | {"title": name}, options, path)
     except OSError as error:
         raise UsageError(f"{path}: cannot be written ({error.strerror}). Check --plot.") from None
 
@@ -104,7 +102,7 @@ def command(
     if not saved.maps and (saved.masks or saved.detected.positions) and figures["fa"] is not None:
         warn_of_idle(["images"], "SCRG and BSF need maps, and these results have none")
     if not figures["frames"]:
-        raise UsageError(f"{results}: no frame could be scored. Mend the faults above.")
+        raise UsageError(f"{results}: no frame could be scored. Correct the faults above.")
     if plot:
         _plot(figures, results.resolve().name, options, plot)
     print_result(json.dumps(figures) if as_json else figures_text(figures, options))

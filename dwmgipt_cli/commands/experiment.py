@@ -11,15 +11,18 @@ from click.core import ParameterSource
 
 from dwmgipt_cli.commands.options import F, jobs_option, quiet_option
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.experiments.experiment import PLOT_FORMATS, Experiment, check_folder, write_folder
+from dwmgipt_cli.experiments.experiment import Experiment
+from dwmgipt_cli.experiments.folder import PLOT_FORMATS, check_folder, write_folder, write_noisy_frames
 from dwmgipt_cli.experiments.runner import VariantRun, run_variants
 from dwmgipt_cli.experiments.variants import Variant, saved_variants, with_noise
 from dwmgipt_cli.extras import require
 from dwmgipt_cli.progress import say
 from dwmgipt_cli.runs.messages import counted
 from dwmgipt_cli.scoring.columns import MILLION
-from dwmgipt_cli.scoring.dataset import Dataset, evenly_spread, open_dataset
+from dwmgipt_cli.scoring.dataset import Pair, evenly_spread, open_dataset
+from dwmgipt_cli.scoring.labels.parsing import without_suffix
 from dwmgipt_cli.scoring.metrics import RocOptions, Row
+from dwmgipt_cli.scoring.pairing import partners
 from dwmgipt_cli.scoring.roc import SCALINGS
 from dwmgipt_cli.stopping import Stopped, stop_on_signals
 
@@ -150,7 +153,10 @@ experiment_options = together(
         default=2,
         metavar="N",
         show_default=True,
-        help="Frames whose maps are plotted.",
+        help="Plot the maps of N evenly spread frames.",
+    ),
+    click.option(
+        "--show", multiple=True, metavar="FRAME", help="Plot this frame's maps instead. May be given again."
     ),
     click.option("--by-sequence", is_flag=True, help="Add tables and curves for each folder or video."),
     click.option(
@@ -168,9 +174,9 @@ experiment_options = together(
 
 
 def _announce(outcome: VariantRun, reported: set[tuple[str, str]], quiet: bool) -> None:
-    """Say that a variant is done. A fault that the frame itself has is told once, not for each variant."""
+    """Say that a variant is done. A damaged frame is reported once, and not again for each variant."""
     label = outcome.variant.label
-    failures = [(name, score) for name, score in outcome.scores.items() if isinstance(score, str)]
+    failures = [(name, trial) for name, trial in outcome.trials.items() if isinstance(trial, str)]
     for name, error in failures:
         if (name, error) not in reported:
             say(f"{label}: {name} failed: {error}")
@@ -178,7 +184,7 @@ def _announce(outcome: VariantRun, reported: set[tuple[str, str]], quiet: bool) 
     if not quiet:
         counts = ((outcome.reused, "reused"), (len(failures), "failed"))
         details = "".join(f", {count} {what}" for count, what in counts if count)
-        say(f"{label}: {counted(len(outcome.scores), 'frame')}{details}")
+        say(f"{label}: {counted(len(outcome.trials), 'frame')}{details}")
 
 
 def _plots(experiment: Experiment, out: Path, formats: Sequence[str]) -> list[Row]:
@@ -194,27 +200,15 @@ def _plots(experiment: Experiment, out: Path, formats: Sequence[str]) -> list[Ro
     return save_plots(experiment, out, formats)
 
 
-def _open(
-    variants: Sequence[Variant],
-    dataset: Path,
-    truth: Path | None,
-    split: Path | None,
-    pair_by: str | None,
-    no_targets: bool,
-) -> Dataset:
-    check_labels_or_none(truth, no_targets)
-    if len({variant.settings.input.frames for variant in variants}) > 1:
-        raise UsageError(
-            "the rows differ in 'input.frames', and must score the same frames. Give it with --set."
-        )
-    labelled = open_dataset(
-        dataset, variants[0].settings.input, truth=truth, split=split, pair_by=pair_by, no_targets=no_targets
-    )
-    for note in labelled.notes:
-        say(note)
-    if no_targets:
-        warn_of_idle(ROC_FLAGS, "there is no ROC curve without targets")
-    return labelled
+def _named_frames(names: Sequence[str], pairs: Sequence[Pair]) -> list[str]:
+    frames, found = {pair.name for pair in pairs}, list[str]()
+    for name in names:
+        if not (match := partners([name if name in frames else without_suffix(name)], frames)):
+            raise UsageError(
+                f"--show {name}: this is not the name of one labelled frame, such as {pairs[0].name}."
+            )
+        found += match.values()
+    return found
 
 
 def run_experiment(
@@ -237,6 +231,9 @@ def run_experiment(
     quiet: bool,
     by_sequence: bool,
     plots: Sequence[str],
+    examples: int,
+    show: Sequence[str],
+    save_noisy: bool = False,
     maps: Sequence[str] = (),
     ablated: Sequence[Variant] = (),
     varied: str = "",
@@ -246,41 +243,53 @@ def run_experiment(
 
     The `ablated` variants are left out of the noise tables.
     """
-    labelled = _open(variants, dataset, truth, split, pair_by, no_targets)
-    if not any(noise):
-        warn_of_idle(["seed"], "there is no --noise")
-    pairs, options = evenly_spread(labelled.pairs, sample), RocOptions(at_fa, auc_fa, scaling)
-    remarks = [f"Split: {split}."] * bool(split) + labelled.notes
-    saved = saved_variants(maps, variants, [pair.name for pair in labelled.pairs], running["jobs"])
-    remarks += [
-        f"The detections of {one.name} are {one.saved.results.mask_source}." for one in saved if one.saved
-    ]
-    if saved and any(noise):
-        say(
-            "warning: the noise tables leave out the rows of --maps, whose maps were made without that noise."
+    check_labels_or_none(truth, no_targets)
+    reading = variants[0].settings.input
+    if any(variant.settings.input.frames != reading.frames for variant in variants):
+        raise UsageError(
+            "the rows differ in 'input.frames', and must score the same frames. Give it with --set."
         )
-    if by_sequence and len({pair.name.rpartition("/")[0] for pair in pairs}) == 1:
+    labelled = open_dataset(
+        dataset, reading, truth=truth, split=split, pair_by=pair_by, no_targets=no_targets
+    )
+    for note in labelled.notes:
+        say(note)
+    sampled, names = evenly_spread(labelled.pairs, sample), [pair.name for pair in labelled.pairs]
+    scored = {pair.name for pair in sampled}
+    shown = _named_frames(show, labelled.pairs) or [pair.name for pair in evenly_spread(sampled, examples)]
+    pairs = [pair for pair in labelled.pairs if pair.name in scored or pair.name in shown]
+    if no_targets:
+        warn_of_idle(ROC_FLAGS, "there is no ROC curve without targets")
+    if not any(noise):
+        warn_of_idle(["seed", "save_noisy"], "there is no --noise")
+    if show:
+        warn_of_idle(["examples"], "--show names the frames")
+    if len({name.rpartition("/")[0] for name in scored}) == 1:
         warn_of_idle(["by_sequence"], "these frames are all of one sequence")
-        by_sequence = False
+    saved = saved_variants(maps, variants, names, noise, running["jobs"])
+    for name in dict.fromkeys(one.name for one in saved):
+        if lacking := sorted(set(noise) - {0, *(one.noise for one in saved if one.name == name)}):
+            say(
+                f"warning: {name} has no row under noise {lacking[0]:g}. --save-noisy writes those frames; "
+                f"add your maps of them with --maps {name}@{lacking[0]:g}=FOLDER."
+            )
+    remarks = [f"Split: {split}."] * bool(split) + labelled.notes
+    remarks += dict.fromkeys(
+        f"The detections of {one.name} are {one.saved.results.mask_source}." for one in saved if one.saved
+    )
+    options = RocOptions(at_fa, auc_fa, scaling)
     experiment = Experiment(
-        kind,
-        dataset,
-        len(pairs),
-        len(labelled.pairs),
-        seed,
-        options,
-        labelled.labels,
-        remarks,
-        by_sequence,
-        varied,
+        kind, dataset, scored, len(names), seed, options, labelled.labels, remarks, by_sequence, varied
     )
     reported: set[tuple[str, str]] = set()
     variants = [*with_noise([*variants, *saved], noise), *ablated]
     try:
         with stop_on_signals() as check_for_signal:
             earlier_plots = check_folder(out, dataset)
+            if save_noisy:
+                write_noisy_frames(out, pairs, reading, noise, seed)
             for outcome in run_variants(
-                variants, pairs, out / "work", seed=seed, tell=None if quiet else say, **running
+                variants, pairs, out / "work", seed=seed, shown=shown, tell=None if quiet else say, **running
             ):
                 check_for_signal()
                 experiment.add(outcome)

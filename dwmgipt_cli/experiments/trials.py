@@ -4,8 +4,6 @@ import functools
 import hashlib
 import json
 import time
-import zipfile
-import zlib
 from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass, replace
 from pathlib import Path
@@ -17,31 +15,29 @@ from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.experiments.variants import SavedMaps, Variant, add_noise
 from dwmgipt_cli.pipeline.stream import searched
-from dwmgipt_cli.readers.ignore_mask import find_ignore_mask, read_ignore_mask
+from dwmgipt_cli.readers.ignore_mask import find_ignore_mask
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.selection import parse_roi, region_of
 from dwmgipt_cli.runs.settings import network_digests
 from dwmgipt_cli.scoring.dataset import Pair
 from dwmgipt_cli.scoring.labels.masks import check_same_size
-from dwmgipt_cli.scoring.matching import Counts, components, spots_of
+from dwmgipt_cli.scoring.matching import Counts, spots_of
 from dwmgipt_cli.scoring.metrics import FrameScore, score_frame
 from dwmgipt_cli.scoring.thresholding import Staircase
 from dwmgipt_cli.tensor.admm import Iteration
 from dwmgipt_cli.writers.atomic import atomic_path
 
-# Part of every key: raise it when the file's layout or a metric changes, and old work is done again.
+# Part of every key. Raise it when a metric changes, so that old work is done again.
 WORK_FORMAT = 3
 
 
 @dataclass(frozen=True)
 class Showcase:
-    """What the plots show of one frame: two (rows, columns) images, and three (n, 2) lists of x and y."""
+    """What the plots show of one frame: three (rows, columns) images, and the solver's iterations."""
 
     frame: Array
     target: Array
-    true: Array
-    hits: Array
-    false: Array
+    truth: Array
     history: list[Iteration]
 
 
@@ -77,29 +73,18 @@ def frame_keys(pairs: Sequence[Pair]) -> list[str]:
 
 def variant_key(variant: Variant, seed: int) -> str:
     """Changes with whatever can change the variant's results, but not with other methods' settings."""
-    settings = variant.settings
+    settings, noise = variant.settings, [variant.noise, seed] if variant.noise else None
     if variant.saved:
         results = variant.saved.results
         files = {str(path): _content(path) for path in (*results.masks.values(), *results.maps.values())}
-        return _digest(__version__, files, schema.flatten(settings.input))
+        return _digest(__version__, files, schema.flatten(settings.input), noise)
     used = {
         key: value
         for key, value in schema.flatten(settings).items()
         if key.startswith(f"baselines.{settings.method}.") or not key.startswith(("baselines.", "track."))
     }
     ignored = _content(find_ignore_mask(settings.input, None))
-    return _digest(
-        __version__,
-        used,
-        network_digests(settings),
-        ignored,
-        [variant.noise, seed] if variant.noise else None,
-    )
-
-
-def ignored_pixels(variant: Variant) -> Array | None:
-    path = find_ignore_mask(variant.settings.input, None)
-    return read_ignore_mask(path, variant.settings.input.max_pixels) if path else None
+    return _digest(__version__, used, network_digests(settings), ignored, noise)
 
 
 def _saved_maps(
@@ -133,14 +118,8 @@ def run_trial(
         mask, score, target, history = result.mask, result.score, result.target, result.history
         spots, iterations = spots_of(result.detections), int(result.iterations)
     figures = score_frame(mask, labels, score, target, frame, spots=spots, roi=roi)
-    example = None
-    if is_example:
-        spots = np.column_stack(components(mask)) if spots is None or labels.is_outlined else spots
-        found, hits = spots[:, :2], labels.hit_by(spots[:, :2], spots[:, 2])
-        shown = mask.astype(np.uint8) if target is None else target
-        example = Showcase(
-            frame, shown, labels.centres, found[hits], found[labels.is_false(found, hits)], history
-        )
+    shown = mask.astype(np.uint8) if target is None else target
+    example = Showcase(frame, shown, labels.painted(frame.shape), history) if is_example else None
     return Trial(replace(figures, iterations=iterations, seconds=seconds), example)
 
 
@@ -163,19 +142,11 @@ def load_trial(path: Path, is_example: bool) -> Trial | None:
             history = [Iteration(*iteration) for iteration in figures.pop("history", [])]
             figures["counts"] = Counts(**figures["counts"])
             figures["staircase"] = figures["staircase"] and Staircase(arrays["steps"], **figures["staircase"])
-            example = None
-            if is_example:
-                images = {name: arrays[name] for name in ("frame", "target", "true", "hits", "false")}
-                example = Showcase(**images, history=history)
+            example = (
+                Showcase(arrays["frame"], arrays["target"], arrays["truth"], history) if is_example else None
+            )
             return Trial(FrameScore(**figures), example)
     except (
-        OSError,
-        EOFError,
-        KeyError,
-        TypeError,
-        ValueError,
-        RecursionError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ):
+        Exception
+    ):  # A damaged archive raises many kinds of error, and the remedy is always to run it again.
         return None

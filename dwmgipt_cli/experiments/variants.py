@@ -3,6 +3,7 @@
 import difflib
 import re
 import zlib
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -26,7 +27,7 @@ from dwmgipt_cli.scoring.saved import SavedResults, open_results
 
 @dataclass(frozen=True)
 class SavedMaps:
-    """Somebody's results in `folder`. `names` gives, for a frame's name, the name of its map."""
+    """Another program's results in `folder`. `names` gives, for a frame's name, the name of its map."""
 
     folder: Path
     results: SavedResults
@@ -37,7 +38,8 @@ class SavedMaps:
 class Variant:
     """One row of a table. Those of a `group` share a table and plots; `noise` is σ in grey levels.
 
-    `name` is as typed. With `saved` maps nothing is detected, and the settings only say how to read frames.
+    `name` is as typed, and `title` is the short name that tables and plots show. With `saved` maps nothing
+    is detected, and the settings only say how to read frames.
     """
 
     name: str
@@ -46,20 +48,16 @@ class Variant:
     noise: float = 0.0
     saved: SavedMaps | None = None
     is_method: bool = False
+    title: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "title", self.title or self.name)
 
     @property
     def method(self) -> str:
         if self.saved:
             return self.saved.results.method or "saved maps"
         return method_of(self.settings)
-
-    @property
-    def title(self) -> str:
-        """The name of a method is followed by whose it is, unless it is a baseline's own name."""
-        if not self.is_method or (self.name in BASELINES and not self.saved):
-            return self.name
-        # As a method's name, "dwmgipt" runs our default, which is not the published method of that name.
-        return f"{'default' if self.name == 'dwmgipt' and not self.saved else self.name} ({self.method})"
 
     @property
     def label(self) -> str:
@@ -94,27 +92,45 @@ def _method_settings(name: str, overrides: Mapping[str, object]) -> Settings:
 
 
 def method_variants(methods: str | None, assignments: Sequence[str]) -> list[Variant]:
-    """A variant for each method, preset or file in a comma-separated list; by default, every method."""
-    names = ["dwmgipt", "paper", *BASELINES] if methods is None else map(str.strip, methods.split(","))
+    """A variant for each [NAME=]method, preset or file in a comma-separated list, or for all methods."""
+    listed = ["dwmgipt", "paper", *BASELINES] if methods is None else map(str.strip, methods.split(","))
     overrides = dict(parse_assignment(text) for text in assignments)
     if "method" in overrides:
         raise UsageError("--set method would make every row the same method. Name it in --methods.")
-    chosen = {name: _method_settings(name, overrides) for name in names if name}
-    if not chosen:
-        raise UsageError("--methods is empty. Name some, such as --methods dwmgipt,paper.")
-    return [Variant(name, settings, is_method=True) for name, settings in chosen.items()]
+    variants = []
+    for text in dict.fromkeys(filter(None, listed)):
+        name, _, method = ("", "", text) if Path(text).is_file() else map(str.strip, text.rpartition("="))
+        # As a method, "dwmgipt" runs our default, which is not the published method of that name.
+        title = name or ("default" if method == "dwmgipt" else Path(method).stem)
+        variants.append(
+            Variant(name or text, _method_settings(method, overrides), is_method=True, title=title)
+        )
+    if not variants:
+        raise UsageError("--methods is empty. Name some, such as --methods default,paper.")
+    names, titles = Counter(one.name for one in variants), Counter(one.title for one in variants)
+    if max(names.values()) > 1:
+        raise UsageError(f"--methods: two rows are called {names.most_common()[0][0]}. Rename one.")
+    return [one if titles[one.title] == 1 else replace(one, title=one.name) for one in variants]
 
 
 def saved_variants(
-    maps: Sequence[str], others: Sequence[Variant], frames: Sequence[str], jobs: int | None
+    maps: Sequence[str],
+    others: Sequence[Variant],
+    frames: Sequence[str],
+    sigmas: Sequence[float],
+    jobs: int | None,
 ) -> list[Variant]:
-    """A variant for each NAME=FOLDER, whose maps are paired by name with the dataset's `frames`."""
+    """A variant for each NAME[@SIGMA]=FOLDER, whose maps are paired by name with the dataset's `frames`."""
     variants: list[Variant] = []
     for text in maps:
         name, _, place = (part.strip() for part in text.partition("="))
         if not name or not place:
             raise UsageError(f"--maps {text}: write it as NAME=FOLDER, such as mine=results/maps.")
-        if any(name == variant.name for variant in (*others, *variants)):
+        noisy = re.fullmatch(r"(.+)@(\d+\.?\d*)", name)
+        name, noise = (noisy[1], float(noisy[2])) if noisy else (name, 0.0)
+        if noise not in (0, *sigmas):
+            raise UsageError(f"--maps {text}: there is no table for that noise. Add --noise {noise:g}.")
+        if name in (one.title for one in (*others, *variants) if one.noise == noise or not one.saved):
             raise UsageError(f"--maps {text}: another row is called {name}. Choose another name.")
         folder = Path(place).expanduser()
         results = open_results(folder, None, jobs)
@@ -125,9 +141,8 @@ def saved_variants(
                 f"{folder}: none of its maps ({some_of(list(results.files), 2)}) is named like a frame "
                 f"({some_of(frames, 2)}). Give each map the name of its frame."
             )
-        variants.append(
-            Variant(name, others[0].settings, saved=SavedMaps(folder, results, names), is_method=True)
-        )
+        saved = SavedMaps(folder, results, names)
+        variants.append(Variant(name, others[0].settings, noise=noise, saved=saved))
     return variants
 
 
@@ -173,20 +188,21 @@ def swept_variants(base: Settings, sweeps: Sequence[str]) -> list[Variant]:
 
 
 def with_noise(variants: Sequence[Variant], sigmas: Sequence[float]) -> list[Variant]:
-    """The variants as they are, and again in a group for each σ. Saved maps cannot take noise."""
-    noisy = [
-        replace(variant, noise=sigma, group=f"{variant.group}, noise {sigma:g}".removeprefix(", "))
-        for sigma in dict.fromkeys(sigmas)
-        for variant in variants
-        if sigma and not variant.saved
+    """A group of the variants for no noise and for each σ. Saved maps join only the one that they are of."""
+    return [
+        replace(
+            one, noise=sigma, group=", ".join(filter(None, [one.group, f"noise {sigma:g}" * bool(sigma)]))
+        )
+        for sigma in dict.fromkeys([0.0, *sigmas])
+        for one in variants
+        if not one.saved or one.noise == sigma
     ]
-    return [*variants, *noisy]
 
 
 def add_noise(frame: Array, sigma: float, seed: int, name: str) -> Array:
     """Add Gaussian noise of `sigma` grey levels, rounded and clipped to the frame's type.
 
-    It depends on the seed and the frame's name alone, so every method and sample meets the same noise.
+    It depends on the seed and the frame's name alone, so it is the same for every method and sample.
     """
     present = frame[np.isfinite(frame)]
     if not sigma or not present.size:

@@ -34,7 +34,10 @@ def experiment_page(request: PageRequest) -> Page:
     summary = read_summary(request.out / SUMMARY, FORMAT)
     budget, notes = Budget(request.megabytes), list[str]()
     with reading(request.out / SUMMARY):
-        rows, keys = summary["rows"], [column["key"] for column in summary["columns"]]
+        rows, keys = summary["rows"], ["title", *(column["key"] for column in summary["columns"][1:])]
+        # A row has one name throughout the page, although the files also hold the name that was typed.
+        rows = [row | {"title": row["cells"][0]} for row in rows]
+        titles = {(row["group"], row["variant"]): row["title"] for row in rows}
         names = list(dict.fromkeys(row["group"] for row in rows))
         tables = [[_table_row(row, keys) for row in rows if row["group"] == name] for name in names]
         settings = [_settings([row for row in rows if row["group"] == name]) for name in names]
@@ -42,9 +45,11 @@ def experiment_page(request: PageRequest) -> Page:
         budget.left -= size_of([data, settings])
         plots = _plots(request, summary["plots"], budget, notes)
         if failures := summary["failures"]:
+            first = failures[0]
+            title = titles[first["group"], first["variant"]]
             notes.append(
                 f"{len(failures):,} of the results failed, and are left out of the figures. "
-                f"The first is {failures[0]['variant']} on {failures[0]['frame']}: {failures[0]['error']}"
+                f"The first is {title} on {first['frame']}: {first['error']}"
             )
         values = {
             "kind": KINDS.get(summary["kind"], "Experiment"),
@@ -58,7 +63,7 @@ def experiment_page(request: PageRequest) -> Page:
                 ("Failed", f"{len(failures):,}"),
             ],
         }
-    data |= {"settings": settings, "scores": _scores(request, budget, notes)}
+    data |= {"settings": settings, "scores": _scores(request, titles, budget, notes)}
     return render(
         "experiment.html", ("table.js", "experiment.js"), data, notes, title=request.title, **values
     )
@@ -80,7 +85,7 @@ def _settings(rows: list[Row]) -> Row:
         [key, *(own.get(key) for own in used)] for key in dict.fromkeys(key for own in used for key in own)
     ]
     return {
-        "variants": [row.get("title", row["variant"]) for row in rows],
+        "variants": [row["title"] for row in rows],
         "differing": [line for line in lines if any(value != line[1] for value in line[2:])],
         "shared": [line[:2] for line in lines if all(value == line[1] for value in line[2:])],
     }
@@ -102,7 +107,9 @@ def _read_plots(out: Path, plots: list[Row], notes: list[str]) -> Iterator[Row]:
 
 def _plots(request: PageRequest, plots: list[Row], budget: Budget, notes: list[str]) -> list[Row]:
     # The maps are the largest, so they are the first to go.
-    found = sorted(_read_plots(request.out, plots, notes), key=lambda plot: plot["kind"] == "maps")
+    found = sorted(
+        _read_plots(request.out, plots, notes), key=lambda plot: plot["kind"] in ("maps", "surfaces")
+    )
     kept = budget.take(found, size_of, PLOT_SHARE)
     if len(kept) < len(found):
         notes.append(
@@ -112,7 +119,9 @@ def _plots(request: PageRequest, plots: list[Row], budget: Budget, notes: list[s
     return kept
 
 
-def _scores(request: PageRequest, budget: Budget, notes: list[str]) -> list[list[Any]]:
+def _scores(
+    request: PageRequest, titles: dict[tuple[str, str], str], budget: Budget, notes: list[str]
+) -> list[list[Any]]:
     try:
         with reading(request.out / SCORES):
             rows: list[list[Any]] = [
@@ -122,6 +131,8 @@ def _scores(request: PageRequest, budget: Budget, notes: list[str]) -> list[list
     except UsageError as error:
         notes.append(f"The scores by frame are not shown. {error}")
         return []
+    for row in rows:
+        row[1] = titles.get((row[0], row[1]), row[1])
     chosen = request.matching(rows, lambda row: row[2])
     places = budget.take(spread(range(len(chosen))), lambda place: size_of(chosen[place]))
     if request.patterns:

@@ -19,7 +19,7 @@ from dwmgipt_cli.scoring.labels.annotations import Annotation
 from dwmgipt_cli.scoring.labels.discovery import MASKS, LabelSet, read_labels
 from dwmgipt_cli.scoring.labels.masks import check_same_size
 from dwmgipt_cli.scoring.metrics import FrameScore, score_frame
-from dwmgipt_cli.scoring.pairing import PAIRING_RULE, Slot, Stray, pair_up, pairing_notes, partners
+from dwmgipt_cli.scoring.pairing import NUMBERING_RULE, PAIRING_RULE, Slot, Stray, pair_up, partners
 from dwmgipt_cli.scoring.saved import SavedResults
 from dwmgipt_cli.scoring.splits import Subset, choose
 from dwmgipt_cli.workers.pool import WORKER_DIED, parallel_map
@@ -108,38 +108,32 @@ def _is_unasked(stray: Stray, results: SavedResults, choice: Subset | None) -> b
 def _no_result(stray: Stray) -> str:
     file = stray.annotation.file
     if stray.number is None:
-        hint = (
-            " (`detect` enters subfolders with --recursive)" if "/" in stray.name and not stray.beside else ""
-        )
+        hint = " (`detect` enters subfolders with --recursive)" * ("/" in stray.name and not stray.beside)
         return f"{file} has no result. Run the detector on its frame{hint}, or leave it out with --split."
     if not stray.beside:
-        return (
-            f"{file} matches no sequence of the results. Put it in its sequence's folder, or score it alone."
-        )
-    return f"{file} labels a frame that the results lack. Frames count from 0, and in MOT text from 1."
+        return f"{file} matches no sequence of the results. Put it in that sequence's folder."
+    return f"{file} labels a frame that the results lack. {NUMBERING_RULE}"
 
 
 def _annotations(
     report: Assessment, results: SavedResults, slots: list[Slot], choice: Subset | None, pair_by: str | None
 ) -> dict[str, Annotation]:
-    """The labels of each frame that has any. All that has no partner goes into the report."""
+    """The labels of each frame that has any. Frames and labels that do not pair up go into the report."""
     chosen, labels = choice.slots if choice else slots, report.labels
     if labels is None:
         return {slot.name: Annotation() for slot in chosen}
-    pairing = pair_up(labels, slots, pair_by)
+    pairing = pair_up(labels, slots, chosen, pair_by)
     if not pairing.found:
         kind, rule = ("true mask", PAIRING_RULE) if labels.kind == MASKS else ("label", "")
         raise UsageError(
             f"no result ({some_of(results.names, 2)}) is named like any {kind} in {labels.source} "
             f"({some_of(labels.names, 2)}). {rule or 'Give labels the name of their frame, video or folder.'}"
         )
-    report.notes += pairing_notes(labels, pairing, chosen)
+    report.notes += pairing.notes
     for slot in chosen if labels.kind == MASKS else ():
         if slot.name not in pairing.found:
-            shown = results.files.get(slot.name, slot.name)
-            report.scores[slot.name] = (
-                f"{shown} has no true mask in {labels.source}. Add one of the same name."
-            )
+            file = results.files.get(slot.name, slot.name)
+            report.scores[slot.name] = f"{file} has no true mask in {labels.source}. Add one of its name."
     lost = [stray for stray in pairing.strays if not _is_unasked(stray, results, choice)]
     report.scores |= {stray.name: _no_result(stray) for stray in lost}
     if unasked := len(pairing.strays) - len(lost):

@@ -33,9 +33,7 @@ class Column:
 
 
 ROC3D_COLUMNS = (
-    Column(
-        "auc_df", "AUC(D,F)", "3-D ROC, on maps with a peak of 1: targets passed against other pixels", 1, 4
-    ),
+    Column("auc_df", "AUC(D,F)", "3-D ROC of maps with a peak of 1: targets against other pixels", 1, 4),
     Column("auc_dt", "AUC(D,τ)", "targets passed against the threshold τ", 1, 4),
     Column("auc_ft", "AUC(F,τ)", "other pixels passed against τ; lower is better", 1, 5, min),
     Column("auc_td", "AUC TD", "target detection, AUC(D,F) + AUC(D,τ)", 1, 4),
@@ -58,33 +56,20 @@ def metric_columns(options: RocOptions, *, boxes: bool = False) -> list[Column]:
             Column("precision", "Precision %", "detections that hit a label", 100, 1),
             Column("f1", "F1 %", "harmonic mean of recall and precision", 100, 1),
         ]
-    scaled_map, grey_frame, per_target = "map (peak 255)", "frame (0–255)", "median per target"
+    gain = "of the map (peak 255) / of the frame (0–255); median per target"
     return [
-        Column(
-            "iou", "IoU %", "intersection over union of the target pixels, pooled over all frames", 100, 1
-        ),
+        Column("iou", "IoU %", "intersection over union of the target pixels of all frames", 100, 1),
         *found,
-        Column(
-            "fa", "Fa ×10⁻⁶", "pixels of the blobs that hit no target, per million pixels", MILLION, 1, min
-        ),
+        Column("fa", "Fa ×10⁻⁶", "pixels of blobs that hit no target, per million pixels", MILLION, 1, min),
         Column("false_per_frame", "False/frame", "blobs that hit no target, per frame", 1, 2, min),
         Column("auc", "AUC", f"mean Pd along the ROC curve for Fa from 0 to {auc_fa} per million", 1, 3),
-        Column(
-            "pd_at_fa", f"Pd % at Fa {at_fa}", f"best Pd of a threshold with Fa ≤ {at_fa} per million", 100, 1
-        ),
+        Column("pd_at_fa", f"Pd % at Fa {at_fa}", f"best Pd of any threshold with Fa ≤ {at_fa}", 100, 1),
         Column("iou_at_fa", f"IoU % at Fa {at_fa}", "IoU at that same threshold", 100, 1),
-        Column(
-            "scaling",
-            "ROC scaling",
-            "how each map is scaled before one threshold cuts all the frames",
-            best=None,
-        ),
-        Column("scrg", "SCRG", f"SCR of the {scaled_map} / of the {grey_frame}; {per_target}", 1, 1),
-        Column("bsf", "BSF", f"clutter of the {grey_frame} / of the {scaled_map}; {per_target}", 1, 1),
+        Column("scaling", "ROC scaling", "how each map is scaled before one threshold cuts all", best=None),
+        Column("scrg", "SCRG", f"SCR {gain}", 1, 1),
+        Column("bsf", "BSF", "clutter of the frame (0–255) / of the map (peak 255); median per target", 1, 1),
         Column("seconds", "s/frame", "median seconds to detect in one frame, on one thread", 1, 4, min),
-        Column(
-            "cg", "CG", f"contrast of the peak in the {scaled_map} / in the {grey_frame}; {per_target}", 1, 2
-        ),
+        Column("cg", "CG", f"peak contrast {gain}", 1, 2),
         *ROC3D_COLUMNS,
     ]
 

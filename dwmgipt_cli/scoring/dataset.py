@@ -1,6 +1,6 @@
 """Labelled frames: find a dataset's frames and labels, and pair them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
@@ -8,15 +8,15 @@ from typing import TypeVar
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.readers.input_settings import MAX_PIXELS, InputSettings
+from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.selection import parse_frames
-from dwmgipt_cli.runs.messages import counted
 from dwmgipt_cli.scoring.folders import files_under, is_for_frames, is_for_labels, some_of
 from dwmgipt_cli.scoring.footage import Position, is_frame_file, list_footage, pictures
 from dwmgipt_cli.scoring.labels import Labels
 from dwmgipt_cli.scoring.labels.annotations import Annotation
 from dwmgipt_cli.scoring.labels.discovery import KNOWN, MASKS, LabelSet, labels_in, read_labels
 from dwmgipt_cli.scoring.labels.formats import LABEL_SUFFIXES, format_by_text
-from dwmgipt_cli.scoring.pairing import PAIRING_RULE, Slot, Stray, pair_up, pairing_notes
+from dwmgipt_cli.scoring.pairing import NUMBERING_RULE, PAIRING_RULE, Slot, Stray, listed, pair_up
 from dwmgipt_cli.scoring.splits import choose
 
 T = TypeVar("T")
@@ -102,14 +102,6 @@ def _check_masks(dataset: Path, bare: Sequence[Position], strays: Sequence[Stray
         )
 
 
-def _stray_note(strays: Sequence[Stray]) -> str:
-    hint = " Frames count from 0, and in MOT text from 1." if strays[0].number is not None else ""
-    return (
-        f"Left out, as they match no frame: the labels of {counted(len(strays), 'frame')} "
-        f"({some_of([stray.name for stray in strays], 3)}).{hint}"
-    )
-
-
 def _chosen(dataset: Path, slots: list[Slot], split: Path | None, frames: str) -> list[Slot]:
     if split:
         choice = choose(split, dataset, slots)
@@ -150,22 +142,27 @@ def open_dataset(
         return Dataset([Pair(slot.name, frames[slot], Annotation()) for slot in slots], "none", [])
     if labels is None:
         raise _no_labels(dataset, empty_flag)
-    pairing = pair_up(labels, list(frames), pair_by)
+    pairing = pair_up(labels, list(frames), slots, pair_by)
     if labels.kind == MASKS:
         bare = [frames[slot] for slot in slots if slot.name not in pairing.found]
         _check_masks(dataset, bare, [] if split else pairing.strays)
     pairs = [
-        Pair(slot.name, frames[slot], pairing.found[slot.name])
-        for slot in slots
-        if slot.name in pairing.found
+        Pair(one.name, frames[one], pairing.found[one.name]) for one in slots if one.name in pairing.found
     ]
     if not pairs:
         raise UsageError(
             f"{dataset}: none of its frames ({some_of([slot.name for slot in slots], 2)}) is named like the "
             f"labels ({some_of(labels.names, 2)}). Give labels the name of their frame, video or folder."
         )
-    notes = pairing_notes(labels, pairing, slots) + ([_stray_note(pairing.strays)] if pairing.strays else [])
-    return Dataset(pairs, str(labels), notes)
+    if strays := [stray.name for stray in pairing.strays]:
+        note = f"Left out, as they match no frame: the labels of {listed(strays)}."
+        pairing.notes.append(f"{note} {NUMBERING_RULE}" if labels.sequences else note)
+    return Dataset(pairs, str(labels), pairing.notes)
+
+
+def read_pairs(pairs: Sequence[Pair], settings: InputSettings) -> Iterator[tuple[Pair, Picture | str]]:
+    """Each pair with its frame, or with the reason why that cannot be read."""
+    return zip(pairs, pictures((pair.position for pair in pairs), settings), strict=True)
 
 
 def list_pairs(dataset: Path, *, no_targets: bool = False) -> list[Pair]:

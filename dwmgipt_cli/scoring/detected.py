@@ -45,9 +45,7 @@ def read_detected(out: Path) -> Detected:
     except UsageError:
         raise
     except (KeyError, ValueError) as error:
-        raise UsageError(
-            f"{out}: its tables were changed ({error}). Run `detect` again to rewrite them."
-        ) from None
+        raise UsageError(f"{out}: its tables were changed ({error}). Run `detect` again.") from None
     return Detected(
         {name: np.array(spots[name]).reshape(-1, 3) for name in errors},
         {name: error for name, error in errors.items() if error},

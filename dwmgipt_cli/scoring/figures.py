@@ -4,16 +4,7 @@ from dwmgipt_cli.runs.messages import counted
 from dwmgipt_cli.scoring.assess import Assessment
 from dwmgipt_cli.scoring.columns import Column, markdown, metric_columns, table, with_values
 from dwmgipt_cli.scoring.labels.discovery import MASKS
-from dwmgipt_cli.scoring.metrics import (
-    FrameScore,
-    RocOptions,
-    Row,
-    frame_rows,
-    retrieval,
-    sequences_of,
-    summarise,
-    totals,
-)
+from dwmgipt_cli.scoring.metrics import RocOptions, Row, frame_rows, sequences_of, summarise, totals
 from dwmgipt_cli.scoring.saved import SavedResults
 from dwmgipt_cli.writers.layout import DETECTIONS
 
@@ -22,9 +13,9 @@ COUNT_COLUMNS = (Column("targets", "Targets"), Column("hits", "Hits"), Column("f
 
 
 def _by_sequence(report: Assessment) -> list[Row]:
-    scored = {name: score for name, score in report.scores.items() if isinstance(score, FrameScore)}
+    scored = {name: score for name, score in report.scores.items() if not isinstance(score, str)}
     sequences = {name: [scored[frame] for frame in own] for name, own in sequences_of(scored).items()}
-    return [{"sequence": name, **totals(own), **retrieval(own)} for name, own in sequences.items()]
+    return [{"sequence": name, **totals(own)} for name, own in sequences.items()]
 
 
 def _columns(figures: Row, options: RocOptions) -> list[Column]:

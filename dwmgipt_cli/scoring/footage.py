@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -61,7 +61,7 @@ def _frame_files(dataset: Path) -> dict[str, Path]:
 
 
 def _indices(file: Path, settings: InputSettings) -> list[int | None]:
-    """A fault is left for the reading of the frame that it spoils."""
+    """A damaged frame is listed too, so that its fault is reported when it is read."""
     indices: list[int | None] = []
     try:
         for index, _ in frames_of(file, settings):
@@ -85,22 +85,13 @@ def list_footage(dataset: Path, settings: InputSettings) -> dict[Slot, Position]
     return frames
 
 
-def _pictures_of(file: Path, wanted: Sequence[Position], settings: InputSettings) -> Iterator[Picture | str]:
-    fault = "the file no longer has this frame. Run the command again"
-    with contextlib.closing(frames_of(file, settings)) as frames:
-        for position in wanted:
-            try:
-                read = next((read for index, read in frames if index == position.index), None)
-            except FrameError as error:
-                read, fault = None, str(error)
-            try:
-                picture = read() if read else f"{position}: {fault}"
-            except FrameError as error:
-                picture = f"{position}: {error}"
-            yield picture
-
-
 def pictures(positions: Iterable[Position], settings: InputSettings) -> Iterator[Picture | str]:
-    """Each frame, or why it cannot be read. Give those of one file in order: it is decoded once."""
+    """Each frame, or why it cannot be read. Give those of one file in order, so that it is decoded once."""
     for file, wanted in groupby(positions, lambda position: position.file):
-        yield from _pictures_of(file, list(wanted), settings)
+        with contextlib.closing(frames_of(file, settings)) as frames:
+            for position in wanted:
+                try:
+                    read = next((read for index, read in frames if index == position.index), None)
+                    yield read() if read else f"{position}: the file is damaged, or has changed. Check it."
+                except FrameError as error:
+                    yield f"{position}: {error}"

@@ -85,10 +85,10 @@ def score_frame(
         counts = count_spots(spots, labels, pixels)
     else:
         counts = replace(count_frame(mask, labels, spots), pixels=pixels)
-    scrg, bsf, cg = (
-        ([], [], []) if frame is None or target_map is None else gains(frame, target_map, true_pixels)
-    )
-    found = FrameScore(counts, int(true_pixels.sum()), None, scrg, bsf, cg, outside=len(every) - len(labels))
+    found = FrameScore(counts, int(true_pixels.sum()), outside=len(every) - len(labels))
+    if frame is not None and target_map is not None:
+        scrg, bsf, cg = gains(frame, target_map, true_pixels)
+        found = replace(found, scrg=scrg, bsf=bsf, cg=cg)
     if score is None:
         return found
     ignored = labels.ignored.reached(score.shape) if labels.ignored else False
@@ -106,6 +106,7 @@ def totals(frames: Sequence[FrameScore]) -> Row:
         "pd": total.pd,
         "fa": total.fa if all(frame.counts.pixels for frame in frames) else None,
         "false_per_frame": total.false_objects / max(total.frames, 1),
+        **{"recall": total.pd, "precision": total.precision, "f1": total.f1},
     }
     return {
         **{key: count for key, count in asdict(total).items() if key != "without_outline"},
@@ -117,39 +118,21 @@ def totals(frames: Sequence[FrameScore]) -> Row:
     }
 
 
-def retrieval(frames: Sequence[FrameScore]) -> Row:
-    total = sum((frame.counts for frame in frames), Counts())
-    figures = {"recall": total.pd, "precision": total.precision, "f1": total.f1}
-    return figures if frames else dict.fromkeys(figures)
-
-
 def _roc_figures(frames: Sequence[FrameScore], options: RocOptions, is_confidence: bool) -> Row:
     total = sum((frame.counts for frame in frames), Counts())
     staircases = [frame.staircase for frame in frames if frame.staircase]
     if not total.targets or len(staircases) < len(frames):
         return dict.fromkeys(ROC_KEYS)
-    # A confidence means the same in every frame. Any other map gets the scaling that suits it best.
+    # A confidence means the same in every frame. Any other map gets the scaling with the best AUC.
     automatic = ("none",) if is_confidence else SCALINGS
     true_pixels = sum(frame.true_pixels for frame in frames)
-    curves = (
-        pooled_roc(staircases, total, true_pixels, scaling)
-        for scaling in (automatic if options.scaling == "auto" else (options.scaling,))
-    )
+    scalings = automatic if options.scaling == "auto" else (options.scaling,)
+    curves = (pooled_roc(staircases, total, true_pixels, scaling) for scaling in scalings)
     roc = max(curves, key=lambda curve: curve.area(options.auc_fa))
-    point, (fa, pd, levels) = roc.at(options.at_fa), roc.corners()
-    curve = {
-        "fa": fa.tolist(),
-        "pd": pd.tolist(),
-        "threshold": [t if t < np.inf else None for t in levels.tolist()],
-    }
-    figures = (
-        roc.area(options.auc_fa),
-        point.pd,
-        point.iou if total.has_iou else None,
-        point.threshold,
-        roc.scaling,
-        curve,
-    )
+    (threshold, best_pd, iou), (fa, pd, levels) = roc.at(options.at_fa), roc.corners()
+    thresholds = [level if level < np.inf else None for level in levels.tolist()]
+    curve = {"fa": fa.tolist(), "pd": pd.tolist(), "threshold": thresholds}
+    figures = roc.area(options.auc_fa), best_pd, iou if total.has_iou else None, threshold, roc.scaling, curve
     return dict(zip(ROC_KEYS, figures, strict=True))
 
 
@@ -157,9 +140,8 @@ def summarise(scores: Scores, options: RocOptions, *, is_confidence: bool = Fals
     """The figures of the frames that were scored, and how many were not."""
     frames = [score for score in scores.values() if isinstance(score, FrameScore)]
     failed = len(scores) - len(frames)
-    return (
-        totals(frames) | {"failed": failed} | _roc_figures(frames, options, is_confidence) | retrieval(frames)
-    ) | roc3d_figures([frame.passes for frame in frames if frame.passes])
+    figures = totals(frames) | {"failed": failed} | _roc_figures(frames, options, is_confidence)
+    return figures | roc3d_figures([frame.passes for frame in frames if frame.passes])
 
 
 def sequences_of(scores: Scores) -> dict[str, Scores]:

@@ -15,6 +15,7 @@ from dwmgipt_cli.scoring.labels.discovery import MASKS, LabelSet
 
 MASK_ENDINGS = ("_pixels0", "_mask")
 PAIRING_RULE = "A mask has its frame's name, perhaps followed by " + " or ".join(MASK_ENDINGS) + "."
+NUMBERING_RULE = "Positions count from 0, but from 1 in MOT text; --pair-by name reads numbers as names."
 # SIRST-V2 keeps its frames without a target, and without a mask, in this folder.
 EMPTY_FOLDER = "backgrounds"
 
@@ -44,7 +45,7 @@ class Slot:
 
 @dataclass(frozen=True)
 class Stray:
-    """The labels of a frame that is not there. `beside` is a frame of its sequence, if that is there."""
+    """Labels that match no frame. `beside` is a frame of their sequence, if that sequence is present."""
 
     name: str
     annotation: Annotation
@@ -69,6 +70,11 @@ def loose_parts(name: str) -> Parts:
     # CVAT puts "frame_" before the number of a video's frame.
     last = re.sub(r"^frame_(?=\d{6}$)|(" + "|".join(MASK_ENDINGS) + ")$", "", last)
     return tuple(part for part, _ in itertools.groupby([*kept, last]))
+
+
+def folder_parts(folder: object) -> Parts:
+    """`loose_parts` for the path of a folder, whose last part is dropped too if it is named like `images`."""
+    return loose_parts(f"{folder}/*")[:-1]
 
 
 def partners(names: Collection[str], others: Collection[str]) -> dict[str, str]:
@@ -102,8 +108,7 @@ def sequence_names(slot: Slot) -> list[Parts]:
     if slot.origin:
         origin = slot.origin.resolve()
         names += map(str, [origin] if origin.is_dir() else [origin.with_suffix(""), origin.parent])
-    # The mark makes the last part a folder, which is dropped if it is named like `images`.
-    return [loose_parts(f"{name}/*")[:-1] for name in names]
+    return list(map(folder_parts, names))
 
 
 def _shared_ending(first: Parts, second: Parts) -> int:
@@ -119,7 +124,7 @@ def _owners(files: Sequence[LabelFile], firsts: Sequence[Slot]) -> dict[Path, Sl
     likeness = {}
     for file in files:
         stem = re.sub(r"[_-](gt|labels?)$", "", str(file.path.resolve().with_suffix("")))
-        own = loose_parts(f"{stem}/*")[:-1], loose_parts(f"{file.path.resolve().parent}/*")[:-1]
+        own = folder_parts(stem), folder_parts(file.path.resolve().parent)
         for slot in firsts:
             # The file's own name counts before that of its folder.
             likeness[file.path, slot] = tuple(
@@ -134,7 +139,7 @@ def _owners(files: Sequence[LabelFile], firsts: Sequence[Slot]) -> dict[Path, Sl
         ]
         rivals = Counter(itertools.chain.from_iterable(free))
         owners |= {path: slot for path, slot in free if rivals[path] == rivals[slot] == 1}
-        # Where two tie, a poorer likeness must not settle it.
+        # A file or sequence that is in a tie stays unpaired, and does not fall back on a worse match.
         likeness = {pair: value for pair, value in likeness.items() if not any(rivals[one] for one in pair)}
     return owners
 
@@ -147,9 +152,7 @@ def _numbers_in_names(
     by_name = {place: int(match[0]) for place, match in digits.items() if match}
     if not stills or len(set(by_name.values())) < len(stills):
         if pair_by == "name":
-            raise UsageError(
-                f"--pair-by name: the frames of {file.path} are not numbered images. Leave it out."
-            )
+            raise UsageError(f"--pair-by name: {file.path} is not for numbered images. Leave it out.")
         return {}
     if 0 not in by_name.values():
         by_name = {place: number - file.first for place, number in by_name.items()}
@@ -189,13 +192,19 @@ def _pair_by_number(
             if file.covered is None or number in file.covered:
                 pairing.found[slot.name] = left.pop(number, Annotation(file.path, ()))
         places = {number: place for place, number in numbers.items()}
-        for number, annotation in sorted(left.items()):
-            place = places.get(number, number)
-            pairing.strays.append(Stray(f"{file.path}:{number + file.first}", annotation, place, first))
+        for n, annotation in sorted(left.items()):
+            pairing.strays.append(Stray(f"{file.path}:{n + file.first}", annotation, places.get(n, n), first))
 
 
-def pair_up(labels: LabelSet, slots: Sequence[Slot], pair_by: str | None) -> Pairing:
-    """`pair_by` is "name" or "position", if the user has said what the labels' frame numbers mean."""
+def listed(frames: Sequence[str]) -> str:
+    return f"{counted(len(frames), 'frame')} ({some_of(frames, 3)})"
+
+
+def pair_up(labels: LabelSet, slots: Sequence[Slot], chosen: Sequence[Slot], pair_by: str | None) -> Pairing:
+    """Pair all the `slots`, with notes on the `chosen` ones. The caller reports labels that match no frame.
+
+    `pair_by` is "name" or "position", if the user has said what the labels' frame numbers mean.
+    """
     by_name = {slot.name: slot for slot in slots}
     pairs = partners(by_name, labels.named)
     pairing = Pairing({name: labels.named[other] for name, other in pairs.items()})
@@ -212,23 +221,11 @@ def pair_up(labels: LabelSet, slots: Sequence[Slot], pair_by: str | None) -> Pai
         if is_empty and slot.name not in pairing.found and not labels.sequences:
             pairing.found[slot.name] = Annotation() if labels.kind == MASKS else Annotation(labels.source, ())
             pairing.assumed.add(slot.name)
-    return pairing
-
-
-def pairing_notes(labels: LabelSet, pairing: Pairing, slots: Sequence[Slot]) -> list[str]:
-    """What was assumed or left out for these frames, apart from the strays."""
-    notes = list(pairing.notes)
-    if assumed := [slot.name for slot in slots if slot.name in pairing.assumed]:
-        notes.append(
-            f"Taken to have no target, as the labels do not mention them: {counted(len(assumed), 'frame')} "
-            f"({some_of(assumed, 3)}). If they were never labelled, list the others with --split."
-        )
-    if labels.kind != MASKS and (bare := [slot.name for slot in slots if slot.name not in pairing.found]):
-        notes.append(
-            f"Left out, as no label file covers them: {counted(len(bare), 'frame')} ({some_of(bare, 3)})."
-        )
+    if assumed := [slot.name for slot in chosen if slot.name in pairing.assumed]:
+        note = f"Taken to have no target, as the labels do not mention them: {listed(assumed)}."
+        pairing.notes.append(f"{note} If they were never labelled, list the others with --split.")
+    if labels.kind != MASKS and (bare := [slot.name for slot in chosen if slot.name not in pairing.found]):
+        pairing.notes.append(f"Left out, as no label file covers them: {listed(bare)}.")
     if ignored := sum(len(one.ignored) for one in labels.annotations):
-        notes.append(
-            f"Counted neither as hit nor as missed, as their file asks: {counted(ignored, 'label')}."
-        )
-    return notes
+        pairing.notes.append(f"Neither hit nor missed, as their file asks: {counted(ignored, 'label')}.")
+    return pairing

@@ -15,15 +15,6 @@ SCALINGS = ("none", "peak", "deviations")
 
 
 @dataclass(frozen=True)
-class Point:
-    """One threshold and what it gives. The threshold is None when nothing passes."""
-
-    threshold: float | None
-    pd: float
-    iou: float
-
-
-@dataclass(frozen=True)
 class Roc:
     """The scores at each threshold, from one that passes nothing downwards. Neither Pd nor Fa need rise."""
 
@@ -45,12 +36,11 @@ class Roc:
         fa, pd, _ = self.corners()
         return float(pd @ np.diff(np.minimum(fa, max_fa), append=max_fa) / max_fa)
 
-    def at(self, max_fa: float) -> Point:
-        """The threshold with the best Pd within the budget, and of those, the best IoU."""
+    def at(self, max_fa: float) -> tuple[float | None, float, float]:
+        """The threshold, Pd and IoU with the best Pd, and then IoU, within this Fa. None passes nothing."""
         allowed = np.flatnonzero(self.fa <= max_fa)
         best = allowed[np.lexsort((-self.iou[allowed], -self.pd[allowed]))[0]]
-        threshold = float(self.thresholds[best]) if best else None
-        return Point(threshold, float(self.pd[best]), float(self.iou[best]))
+        return float(self.thresholds[best]) if best else None, float(self.pd[best]), float(self.iou[best])
 
 
 def _scaled_levels(frame: Staircase, scaling: str) -> Array:
@@ -77,13 +67,6 @@ def pooled_roc(frames: Sequence[Staircase], total: Counts, true_pixels: int, sca
         ]
         return np.concatenate([[0], *changes])[order].cumsum()[last_of_its_level]
 
-    hits, false_pixels, intersection, extra_pixels = map(
-        pooled, ("hits", "false_pixels", "intersection", "extra_pixels")
-    )
-    return Roc(
-        scaling,
-        levels[last_of_its_level],
-        false_pixels / total.pixels,
-        hits / total.targets,
-        intersection / np.maximum(true_pixels + extra_pixels, 1),
-    )
+    fa, pd = pooled("false_pixels") / total.pixels, pooled("hits") / total.targets
+    iou = pooled("intersection") / np.maximum(true_pixels + pooled("extra_pixels"), 1)
+    return Roc(scaling, levels[last_of_its_level], fa, pd, iou)

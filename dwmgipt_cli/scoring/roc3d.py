@@ -36,9 +36,6 @@ def roc3d_figures(frames: Sequence[list[list[int]]]) -> dict[str, Any]:
     df = float(np.trapezoid(np.append(0, detected[::-1]), np.append(0, false[::-1])))
     dt, ft = (float(np.trapezoid(share)) / STEPS for share in (detected, false))
     areas = (df, dt, ft, df + dt, df - ft, dt - ft, df + dt - ft, dt / ft)
-    curve = {
-        "threshold": (np.arange(STEPS + 1) / STEPS).tolist(),
-        "pd": detected.tolist(),
-        "pf": false.tolist(),
-    }
+    thresholds = [step / STEPS for step in range(STEPS + 1)]
+    curve = {"threshold": thresholds, "pd": detected.tolist(), "pf": false.tolist()}
     return dict(zip(ROC3D_KEYS, areas, strict=True)) | {"roc3d": curve}

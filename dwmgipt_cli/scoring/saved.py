@@ -137,7 +137,7 @@ def open_results(folder: Path, threshold: float | None, jobs: int | None) -> Sav
     are_masks, are_floats, peaks = zip(*surveys, strict=True)
     if all(are_masks):
         return SavedResults("the masks in the folder", masks=files)
-    # Judged over the folder: a nearly black map of its own would pass for a 0/1 mask.
+    # The whole folder decides, because a nearly black map by itself would look like a 0/1 mask.
     largest = max(peaks)
     if any(are_floats) and largest > 1 and full_value(largest) != 1:
         # Floats beyond 0–1 have no full value. The floor keeps a frame of faint noise empty.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.scoring.folders import files_under, some_of
-from dwmgipt_cli.scoring.labels.annotations import numbered_lines, without_suffix
+from dwmgipt_cli.scoring.labels.parsing import numbered_lines, without_suffix
 from dwmgipt_cli.scoring.pairing import Slot, loose_parts, partners, sequence_names
 from dwmgipt_cli.text import read_text
 

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
-from dwmgipt_cli.scoring.labels import Labels
+from dwmgipt_cli.scoring.labels import Labels, components
 
 # A threshold floods a frame when it passes more than this share of it, plus twice the true area.
 FLOOD_SHARE = 0.01
@@ -17,7 +17,6 @@ FLOOD_STEP = 1.02
 STEP = np.dtype(
     [("level", "f8"), ("hits", "i4"), ("false_pixels", "i4"), ("intersection", "i4"), ("extra_pixels", "i4")]
 )
-NEIGHBOURS = [(dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx]
 
 
 @dataclass(frozen=True)
@@ -32,65 +31,30 @@ class Staircase:
     deviation: float
 
 
-class _GrowingBlobs:
-    """8-connected blobs that grow a pixel at a time, and which of them lie near a target."""
-
-    def __init__(self, true: Labels) -> None:
-        self.true = true
-        self.zones = np.hstack([true.centres, true.reach]).tolist()
-        self.parent: dict[tuple[int, int], tuple[int, int]] = {}
-        self.sums: dict[tuple[int, int], tuple[int, int, int]] = {}
-        self.near: dict[tuple[int, int], tuple[float, float, int]] = {}
-
-    def _root(self, pixel: tuple[int, int]) -> tuple[int, int]:
-        while self.parent[pixel] != pixel:
-            self.parent[pixel] = self.parent[self.parent[pixel]]
-            pixel = self.parent[pixel]
-        return pixel
-
-    def add(self, row: int, column: int) -> None:
-        pixel, x, y, area = (row, column), column, row, 1
-        around = ((row + dy, column + dx) for dy, dx in NEIGHBOURS)
-        for root in {self._root(other) for other in around if other in self.parent}:
-            their_x, their_y, their_area = self.sums.pop(root)
-            x, y, area = x + their_x, y + their_y, area + their_area
-            self.parent[root] = pixel
-            self.near.pop(root, None)
-        self.parent[pixel], self.sums[pixel] = pixel, (x, y, area)
-        if any(abs(x / area - cx) <= dx and abs(y / area - cy) <= dy for cx, cy, dx, dy in self.zones):
-            self.near[pixel] = (x / area, y / area, area)
-
-    def hits_and_their_area(self) -> tuple[int, int]:
-        if not self.near:
-            return 0, 0
-        blobs = np.array(list(self.near.values()))
-        hits = self.true.hit_by(blobs[:, :2], blobs[:, 2])
-        return len(hits), int(blobs[hits, 2].sum())
-
-
-def _around_targets(mask: Array, true: Labels) -> Array:
-    """The blobs of `mask` whose box comes near a target: no part of another can be a hit."""
-    _, labels, boxes, _ = cv2.connectedComponentsWithStats(mask.astype(np.uint8), connectivity=8)
-    first, last = boxes[:, None, :2], boxes[:, None, :2] + boxes[:, None, 2:4] - 1
-    within: Array = (true.centres >= first - true.reach) & (true.centres <= last + true.reach)
-    return mask & np.isin(labels, np.nonzero(within.all(axis=2))[0])
-
-
 def _hits_by_level(score: Array, true: Labels, levels: Array) -> Array:
     """The hits and the area of the blobs that make them, at each of the descending `levels`."""
     if not len(levels) or not len(true):
         return np.zeros((len(levels), 2), int)
-    rows, columns = np.nonzero(_around_targets(score >= levels[-1], true))
-    order = np.argsort(score[rows, columns])[::-1]
-    rows, columns = rows[order], columns[order]
-    values = score[rows, columns]
-    last_of_its_value = np.append(values[1:] != values[:-1], True)
-    blobs, states = _GrowingBlobs(true), np.zeros((len(values) + 1, 2), int)
-    for i, pixel in enumerate(zip(rows.tolist(), columns.tolist(), strict=True)):
-        blobs.add(*pixel)
-        if last_of_its_value[i]:
-            states[i + 1] = blobs.hits_and_their_area()
-    return states[_count_from(values[::-1], levels)]
+    # A hit at any level is part of a blob of the lowest level whose box comes near a target.
+    _, numbers, boxes, _ = cv2.connectedComponentsWithStats((score >= levels[-1]).astype(np.uint8))
+    first, last = boxes[1:, None, :2], boxes[1:, None, :2] + boxes[1:, None, 2:4] - 1
+    within: Array = (true.centres >= first - true.reach) & (true.centres <= last + true.reach)
+    crops = {}
+    for blob in 1 + np.unique(np.nonzero(within.all(axis=2))[0]):
+        left, top, width, height, _ = boxes[blob]
+        box = np.s_[top : top + height, left : left + width]
+        crops[blob] = np.where(numbers[box] == blob, score[box], -np.inf)
+    changes = sorted(
+        (value, blob) for blob, crop in crops.items() for value in np.unique(crop[crop > -np.inf])
+    )
+    spots, states = {}, [(0, 0)]
+    for value, blob in reversed(changes):
+        centres, areas = components(crops[blob] >= value)
+        spots[blob] = np.column_stack([centres + boxes[blob, :2], areas])
+        found = np.concatenate(list(spots.values()))
+        hits = true.hit_by(found[:, :2], found[:, 2])
+        states.append((len(hits), found[hits, 2].sum()))
+    return np.array(states, int)[_count_from(np.array([value for value, _ in changes]), levels)]
 
 
 def _count_from(ascending: Array, levels: Array) -> Array:

@@ -14,6 +14,7 @@ from dwmgipt_cli.detectors.baselines import BASELINES
 from dwmgipt_cli.experiments import trials
 from dwmgipt_cli.experiments.variants import add_noise, method_variants, swept_variants
 from dwmgipt_cli.pipeline.presets import load_settings
+from dwmgipt_cli.scoring.columns import Column
 from dwmgipt_cli.stopping import Stopped
 from dwmgipt_cli.writers.tables import read_table
 
@@ -85,6 +86,12 @@ def test_methods_presets_and_files_with_a_setting_for_all(tmp_path):
     ]
 
 
+def test_rows_whose_short_names_would_be_equal_keep_them_as_typed(tmp_path):
+    (tmp_path / "paper.yaml").write_text("method: tophat")
+    typed = [str(tmp_path / "paper.yaml"), "paper", "dwmgipt", "default"]
+    assert [variant.title for variant in method_variants(",".join(typed), [])] == typed
+
+
 def test_a_sample_is_spread_and_stated(compare, out):
     assert "sample of 2 of its 4 frames" in compare("--sample", 2).stdout
     assert [frame["frame"] for frame in scores_in(out)] == ["2", "4"]
@@ -152,11 +159,11 @@ def test_frames_that_fail_are_named_and_the_rest_scored(compare, data, out, monk
     faults = [np.linalg.LinAlgError("did not converge")]
     before_each_detection(monkeypatch, fail_once)
     save(data / "masks" / "2.png", boxes()[:30])
-    result = compare()
+    result = compare("--quiet", "--json")
     assert result.exit_code == 1
     assert "2.png is 80 x 30" in result.stderr and "did not converge" in result.stderr
     assert [failure["frame"] for failure in summary_in(out)["failures"]] == ["1", "2"]
-    assert "Failed" in result.stdout and summary_in(out)["rows"][0]["frames"] == 2
+    assert "Failed" in (out / "table.md").read_text("utf-8") and summary_in(out)["rows"][0]["frames"] == 2
 
 
 def test_missing_partners_are_named_before_any_work(compare, data, out):
@@ -203,16 +210,24 @@ def test_a_sweep_draws_its_plots_and_removes_those_of_the_last(dwmgipt, data, ou
     assert dwmgipt(*command, "--vary", "solver.max_iterations=2,5", "--plots", "png").exit_code == 0
     assert [frame["iterations"] for frame in scores_in(out)] == ["2", "5"]
     plots = summary_in(out)["plots"]
-    assert [plot["kind"] for plot in plots] == ["roc", "roc3d", "trend", "maps", "convergence", "alpha"]
+    assert [plot["kind"] for plot in plots] == [
+        "roc",
+        "roc3d",
+        "trend",
+        "maps",
+        "surfaces",
+        "convergence",
+        "alpha",
+    ]
     for plot in plots:
         with Image.open(out / plot["file"]) as image:
+            assert image.width / image.info["dpi"][0] == pytest.approx(3.4, abs=0.01)
             assert np.asarray(image.convert("L")).std() > 10
-    dwmgipt(*command, "--vary", "method=tophat", "--examples", 0)
+    dwmgipt(*command, "--vary", "method=tophat", "--examples", 0, "--plots", "pdf")
     assert {path.name for path in (out / "plots").iterdir()} == {
-        f"{kind}-method.{suffix}" for kind in ("roc", "roc3d", "trend") for suffix in ("png", "pdf", "svg")
+        f"{kind}-method.pdf" for kind in ("roc", "roc3d", "trend")
     }
     assert (out / "plots/roc-method.pdf").read_bytes().startswith(b"%PDF")
-    assert "Varied from the paper's method as printed" in (out / "plots/roc-method.svg").read_text("utf-8")
 
 
 def test_a_sweep_in_which_every_frame_fails(dwmgipt, data, out):
@@ -230,6 +245,9 @@ def test_a_sweep_in_which_every_frame_fails(dwmgipt, data, out):
         ("compare data -o out --set input.ignore_mask=absent.png", "absent.png"),
         ("compare data -o out --maps data", "NAME=FOLDER"),
         ("compare data -o out --maps paper=data/masks", "another row is called paper"),
+        ("compare data -o out --maps mine@15=data/masks", "Add --noise 15"),
+        ("compare data -o out --methods a=paper,a=ipi", "two rows are called a"),
+        ("compare data -o out --show 7", "--show 7"),
         ("compare data -o out --maps mine=absent", "no such folder"),
         ("compare data -o out --plots eps", "png, pdf, svg"),
         ("compare data -o out --noise -1", "--noise"),
@@ -258,16 +276,12 @@ def test_wrong_usage(dwmgipt, data, out, tmp_path, monkeypatch, arguments, messa
     assert message in result.stderr and not out.exists()
 
 
-def test_each_row_says_whose_method_it_is(compare, out):
-    compare("--methods", "dwmgipt,classic,paper,paper-tuned,tophat", "--sample", 1)
-    titles = [
-        "default (our learned network, not the paper's method)",
-        "classic (our classic detector, not the paper's method)",
-        "paper (the paper's method as printed)",
-        "paper-tuned (the paper's method, in another reading)",
-        "tophat",
-    ]
-    assert [row["title"] for row in summary_in(out)["rows"]] == titles
+def test_rows_have_short_names_and_the_caption_says_whose_method_each_is(compare, out, tmp_path):
+    (tmp_path / "mine.yaml").write_text("method: tophat")
+    methods = f"dwmgipt,DWMGIPT=paper,Top-hat = tophat,{tmp_path / 'mine.yaml'}"
+    assert "DWMGIPT is the paper's method as printed." in compare("--methods", methods, "--sample", 1).stdout
+    assert [row["title"] for row in summary_in(out)["rows"]] == ["default", "DWMGIPT", "Top-hat", "mine"]
+    assert tmp_path.name not in (out / "table.tex").read_text() + (out / "sequences.tex").read_text()
     for name in ("table.md", "table.tex", "table.csv", "scores.csv", "roc.csv", "roc3d.csv"):
         assert "our learned network, not the paper's method" in (out / name).read_text("utf-8"), name
 
@@ -278,7 +292,7 @@ def test_new_columns_follow_the_released_ones(compare, out):
         name: ",".join(next(iter(read_table(out / f"{name}.csv")))) for name in ("table", "scores", "roc")
     }
     assert "scrg,bsf,seconds,failed,auc," in header["table"] and ",f1,title,method," in header["table"]
-    assert header["scores"].endswith("iterations,seconds,cg,method")
+    assert header["scores"].endswith("iterations,seconds,cg,method,title")
     assert header["roc"].startswith("group,variant,fa,pd,threshold")
 
 
@@ -326,12 +340,71 @@ def test_a_table_for_each_sequence(compare, data, out):
     rows = [(row["sequence"], row["frames"], row["pd"]) for row in summary_in(out)["rows"]]
     assert rows == [("", 4, 0.75), ("a", 3, 1), ("b", 1, 0)]
     assert "### sequence b" in result.stdout and len(scores_in(out)) == 4
+    assert "data, sequence b: 1 frame, with 1 target." in (out / "table.tex").read_text()
+    assert "### sequence" not in compare().stdout
+    (line,) = read_table(out / "sequences.csv")
+    assert list(line)[2:-1] == [f"{name} {key}" for name in "ab" for key in ("scrg", "bsf", "auc")]
+    assert (line["title"], float(line["a auc"]), float(line["b auc"])) == ("tophat", 1, 0)
+    latex = (out / "sequences.tex").read_text()
+    assert r"\multicolumn{3}{c}{a} & \multicolumn{3}{c}{b}" in latex and "Frames: 3 of a, 1 of b." in latex
+    assert f"tophat & {float(line['a scrg']):.2f} & {float(line['a bsf']):.2f} & 1.000 & " in latex
+
+
+def test_a_method_that_found_nothing_is_not_bold_for_its_clean_background(compare, out, tmp_path):
+    for name in "1234":
+        save(tmp_path / f"blank/{name}.npy", np.zeros(SHAPE) - 0.01 * (name == "1") * boxes((0, 0)))
+    compare("--maps", f"blank={tmp_path / 'blank'}")
+    tophat, blank = summary_in(out)["rows"]
+    blank_line, tophat_line = (
+        next(line for line in (out / "sequences.tex").read_text().splitlines() if line.startswith(name))
+        for name in ("blank", "tophat")
+    )
+    assert blank["bsf"] > tophat["bsf"]
+    assert "textbf" not in blank_line and tophat_line.count("textbf") == 3
+
+
+def test_your_own_maps_of_the_saved_noisy_frames_join_the_noise_table(compare, dwmgipt, out, tmp_path):
+    compare("--noise", 25, "--save-noisy")
+    theirs = tmp_path / "theirs"
+    dwmgipt("detect", out / "noisy/25", "-o", theirs, "--method", "tophat", "--save", "mask,raw", "-j1")
+    assert compare("--noise", 25, "--maps", f"mine@25={theirs}").exit_code == 0
+    clean, ours, mine = summary_in(out)["rows"]
+    assert (mine["group"], mine["title"]) == ("noise 25", "mine")
+    for key in ("iou", "auc", "scrg", "bsf"):
+        assert mine[key] == pytest.approx(ours[key])
+    assert mine["bsf"] != clean["bsf"]
+
+
+def test_a_named_frame_is_shown_with_its_numbers_and_does_not_join_the_sample(compare, out):
+    compare("--methods", "paper", "--set", "solver.max_iterations=3", "--sample", 1, "--show", "1.png")
+    assert [frame["frame"] for frame in scores_in(out)] == ["3"]
+    steps, weights = (list(read_table(out / f"{name}.csv")) for name in ("convergence", "alpha"))
+    assert [(step["frame"], step["iteration"]) for step in steps] == [("1", "1"), ("1", "2"), ("1", "3")]
+    assert len(weights) == 3 * 7 and sum(float(one["alpha"]) for one in weights) == pytest.approx(3)
+
+
+def test_the_inset_enlarges_the_target_away_from_it():
+    maps = pytest.importorskip("dwmgipt_cli.experiments.plots.maps")
+    truth = boxes((50, 70))
+    figure = maps.maps_figure({"a": trials.Showcase(truth * 9, truth * 1.0, truth, [])})
+    figure.draw_without_rendering()
+    for axes in figure.axes:
+        (inset,) = axes.child_axes
+        assert (inset.get_xlim(), inset.get_ylim()) == ((63.5, 78.5), (58.5, 43.5))
+        assert not inset.bbox.contains(*axes.transData.transform((71, 51)))
+
+
+def test_a_sweep_s_axis_is_numeric():
+    curves = pytest.importorskip("dwmgipt_cli.experiments.plots.curves")
+    rows = [{"title": text, "group": "patch.size", "auc": int(text) / 100} for text in ("50", "10", "20")]
+    (line,) = curves.trend_figure(rows, [Column("auc", "AUC")]).axes[0].lines
+    assert line.get_xydata().tolist() == [[10, 0.1], [20, 0.2], [50, 0.5]]
 
 
 def test_one_command_makes_the_papers_tables(compare, out):
     assert compare("--paper", "--methods", "paper,tophat", "--sample", 1).exit_code == 0
     rows = summary_in(out)["rows"]
-    ablation = "ablation of paper (the paper's method as printed)"
+    ablation = "ablation of paper"
     assert [row["group"] for row in rows] == [
         *[""] * 2,
         *["noise 15"] * 2,

@@ -4,13 +4,8 @@ import re
 from pathlib import Path
 
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.scoring.labels.annotations import (
-    Annotation,
-    LabelFile,
-    box_around,
-    numbered_lines,
-    without_suffix,
-)
+from dwmgipt_cli.scoring.labels.annotations import Annotation, LabelFile
+from dwmgipt_cli.scoring.labels.parsing import box_around, numbered_lines, without_suffix
 from dwmgipt_cli.text import read_text
 
 BOX = r"\s+" + r"(-?\d+(?:\.\d+)?)," * 4 + r"\d+"

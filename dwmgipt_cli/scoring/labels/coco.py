@@ -4,16 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.scoring.labels.annotations import (
-    Annotation,
-    CentredBox,
-    LabelFile,
-    box_from_corner,
-    number_in,
-    read_json,
-    stated_shape,
-    without_suffix,
-)
+from dwmgipt_cli.scoring.labels import parsing
+from dwmgipt_cli.scoring.labels.annotations import Annotation, CentredBox, LabelFile
 
 
 def recognises(text: str) -> bool:
@@ -30,19 +22,19 @@ def _listed(path: Path, tree: Any, key: str) -> list[dict[str, Any]]:
 def _boxes(item: dict[str, Any], where: str) -> list[CentredBox]:
     box, points = item.get("bbox"), item.get("keypoints")
     if isinstance(box, list) and len(box) == 4:
-        left, top, width, height = (number_in(value, where, "a value of bbox") for value in box)
-        return [box_from_corner(left, top, width, height, where)]
+        left, top, width, height = (parsing.number_in(value, where, "a value of bbox") for value in box)
+        return [parsing.box_from_corner(left, top, width, height, where)]
     if not box and isinstance(points, list) and points and len(points) % 3 == 0:
-        values = [number_in(value, where, "a value of keypoints") for value in points]
+        values = [parsing.number_in(value, where, "a value of keypoints") for value in points]
         return [(values[i], values[i + 1], 0, 0) for i in range(0, len(values), 3) if values[i + 2]]
     raise UsageError(f"{where} has no 'bbox' of left, top, width and height. Add it.")
 
 
 def read(path: Path) -> LabelFile:
-    tree = read_json(path)
+    tree = parsing.read_json(path)
     images = _listed(path, tree, "images")
     boxes: dict[str, list[CentredBox]] = {str(image.get("id")): [] for image in images}
-    names = [without_suffix(str(image.get("file_name") or "")) for image in images]
+    names = [parsing.without_suffix(str(image.get("file_name") or "")) for image in images]
     if len(boxes) < len(images) or len(set(names) - {""}) < len(images):
         raise UsageError(
             f"{path}: its images do not each have an 'id' and a 'file_name' of their own. Add them."
@@ -60,7 +52,7 @@ def read(path: Path) -> LabelFile:
         name: Annotation(
             path,
             tuple(own),
-            shape=stated_shape(image.get("height"), image.get("width")),
+            shape=parsing.stated_shape(image.get("height"), image.get("width")),
             ignored=tuple(crowd),
         )
         for name, image, own, crowd in zip(names, images, boxes.values(), crowds.values(), strict=True)

@@ -10,18 +10,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.scoring.labels.annotations import (
-    Annotation,
-    CentredBox,
-    LabelFile,
-    box_around,
-    centred_box,
-    frame_number_in,
-    number_in,
-    read_xml,
-    stated_shape,
-    without_suffix,
-)
+from dwmgipt_cli.scoring.labels import parsing
+from dwmgipt_cli.scoring.labels.annotations import Annotation, CentredBox, LabelFile
 
 
 def recognises(text: str) -> bool:
@@ -32,19 +22,22 @@ def _boxes(shape: Element, where: str) -> list[CentredBox]:
     """The upright box around a shape. Each of several `points` is a target of its own."""
 
     def numbers(*names: str) -> list[float]:
-        return [number_in(shape.get(name), where, f"{name} of a {shape.tag}") for name in names]
+        return [parsing.number_in(shape.get(name), where, f"{name} of a {shape.tag}") for name in names]
 
     if shape.get("outside") == "1" or shape.tag in ("tag", "attribute"):
         return []
     if shape.tag == "skeleton":
         joints = [value for joint in shape for box in _boxes(joint, where) for value in box[:2]]
-        return [box_around(joints)] if joints else []
+        return [parsing.box_around(joints)] if joints else []
     if shape.tag in ("points", "polygon", "polyline"):
-        values = [number_in(one, where, "a point") - 0.5 for one in re.split("[,;]", shape.get("points", ""))]
+        values = [
+            parsing.number_in(one, where, "a point") - 0.5
+            for one in re.split("[,;]", shape.get("points", ""))
+        ]
         if len(values) % 2:
             raise UsageError(f"{where}: a point lacks its y. Export the labels again.")
         step = 2 if shape.tag == "points" else len(values)
-        return [box_around(values[first : first + step]) for first in range(0, len(values), step)]
+        return [parsing.box_around(values[first : first + step]) for first in range(0, len(values), step)]
     if shape.tag == "box":
         left, top, right, bottom = numbers("xtl", "ytl", "xbr", "ybr")
         width, height = right - left, bottom - top
@@ -55,8 +48,8 @@ def _boxes(shape: Element, where: str) -> list[CentredBox]:
         left, top, width, height = numbers("left", "top", "width", "height")
     else:
         raise UsageError(f"{where}: a {shape.tag} cannot be scored. Draw a box or a point instead.")
-    x, y, *_ = centred_box(left + width / 2 - 0.5, top + height / 2 - 0.5, width, height, where)
-    angle = math.radians(number_in(shape.get("rotation", 0), where, "the rotation"))
+    x, y, *_ = parsing.centred_box(left + width / 2 - 0.5, top + height / 2 - 0.5, width, height, where)
+    angle = math.radians(parsing.number_in(shape.get("rotation", 0), where, "the rotation"))
     cos, sin = abs(math.cos(angle)), abs(math.sin(angle))
     return [(x, y, width * cos + height * sin, width * sin + height * cos)]
 
@@ -68,7 +61,9 @@ def _labelled_frames(root: Element, where: str) -> range | None:
         return None
     step = re.search(r"step\s*=\s*([1-9]\d*)", root.findtext("meta/*/frame_filter") or "")
     return range(
-        frame_number_in(first, where, 0), frame_number_in(last, where, 0) + 1, int(step[1]) if step else 1
+        parsing.frame_number_in(first, where, 0),
+        parsing.frame_number_in(last, where, 0) + 1,
+        int(step[1]) if step else 1,
     )
 
 
@@ -79,7 +74,7 @@ def _read_tracks(path: Path, root: Element) -> LabelFile:
     for track in root.iterfind("track"):
         where = f"{path}: track {track.get('id')}"
         drawn = {
-            frame_number_in(shape.get("frame", ""), where, 0): _boxes(shape, where)
+            parsing.frame_number_in(shape.get("frame", ""), where, 0): _boxes(shape, where)
             for shape in track
             if shape.tag != "attribute"
         }
@@ -91,7 +86,9 @@ def _read_tracks(path: Path, root: Element) -> LabelFile:
         for frame, boxes in drawn.items():
             if covered is None or frame in covered:
                 frames[frame] += boxes
-    shape = stated_shape(*(root.findtext(f"meta//original_size/{side}") for side in ("height", "width")))
+    shape = parsing.stated_shape(
+        *(root.findtext(f"meta//original_size/{side}") for side in ("height", "width"))
+    )
     numbered = {
         frame: Annotation(path, tuple(boxes), shape=shape) for frame, boxes in frames.items() if boxes
     }
@@ -99,16 +96,18 @@ def _read_tracks(path: Path, root: Element) -> LabelFile:
 
 
 def read(path: Path) -> LabelFile:
-    root = read_xml(path)
+    root = parsing.read_xml(path)
     if root.find("image") is None:
         return _read_tracks(path, root)
     named = {}
     for image in root.iterfind("image"):
-        name = without_suffix(image.get("name", ""))
+        name = parsing.without_suffix(image.get("name", ""))
         if not name or name in named:
             raise UsageError(
                 f"{path}: its images do not each have a name of their own. Export each task by itself."
             )
         boxes = tuple(box for shape in image for box in _boxes(shape, f"{path}: image {name}"))
-        named[name] = Annotation(path, boxes, shape=stated_shape(image.get("height"), image.get("width")))
+        named[name] = Annotation(
+            path, boxes, shape=parsing.stated_shape(image.get("height"), image.get("width"))
+        )
     return LabelFile(path, named)

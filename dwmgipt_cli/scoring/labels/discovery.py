@@ -75,7 +75,7 @@ def _masks_in_subfolders(images: Sequence[Path], root: Path) -> LabelSet | None:
     homes = {path: home for path in images if (home := _label_folder(path, root))}
     if not homes:
         return None
-    # Each of train/ and test/ has its masks; but beside one folder of frames, several sets are rivals.
+    # train/ and test/ may each have masks. But beside one folder of frames, only the first set is used.
     if len(set(homes.values())) > 1 and not any(is_for_frames(path.name) for path in root.iterdir()):
         return _masks(list(homes), root)
     first = next(iter(homes.values()))
@@ -123,9 +123,9 @@ def _read(form: LabelFormat, paths: Sequence[Path], root: Path) -> LabelSet:
         labels.sequences += [file] * (file.numbered is not None)
         for name, annotation in file.named.items():
             name = "/".join([*_folders(file.path, root), name])
-            rival = labels.named.setdefault(name, annotation)
-            if rival.boxes != annotation.boxes:
-                raise UsageError(f"{rival.file} and {file.path} both label {name}. Name one with --truth.")
+            other = labels.named.setdefault(name, annotation)
+            if other.boxes != annotation.boxes:
+                raise UsageError(f"{other.file} and {file.path} both label {name}. Name one with --truth.")
     return labels
 
 

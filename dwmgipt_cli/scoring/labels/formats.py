@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dwmgipt_cli.scoring.labels import box_list, coco, cvat, mot, single, table, voc, yolo
-from dwmgipt_cli.scoring.labels.annotations import LabelFile, any_text
+from dwmgipt_cli.scoring.labels.annotations import LabelFile
+from dwmgipt_cli.scoring.labels.parsing import any_text
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.scoring.labels.annotations import (
-    Annotation,
-    CentredBox,
-    LabelFile,
-    box_around,
-    box_from_corner,
-    number_in,
-    numbered_lines,
-    read_json,
-)
+from dwmgipt_cli.scoring.labels import parsing
+from dwmgipt_cli.scoring.labels.annotations import Annotation, CentredBox, LabelFile
 from dwmgipt_cli.text import read_text
 
 # Files beside the boxes with a 1 for each frame in which the object cannot be seen.
@@ -29,28 +21,22 @@ def _boxes(cells: Sequence[object], where: str) -> tuple[CentredBox, ...]:
     """No box for the ways of saying that the object is absent: NaN, zeros, or −1."""
     if all(str(cell).lower() in ("nan", "none") for cell in cells):
         return ()
-    values = [number_in(cell, where, "a coordinate") for cell in cells]
+    values = [parsing.number_in(cell, where, "a coordinate") for cell in cells]
     if max(values) <= 0:
         return ()
     if len(values) == 2:
         return ((values[0], values[1], 0, 0),)
     if len(values) == 8:
-        return (box_around([value - 0.5 for value in values]),)
+        return (parsing.box_around([value - 0.5 for value in values]),)
     if len(values) != 4:
         raise UsageError(f"{where} has {len(values)} values. Write left,top,width,height, or x y.")
     left, top, width, height = values
-    return (box_from_corner(left, top, width, height, where),) if width or height else ()
-
-
-def _cells(line: str) -> list[str]:
-    line = line.replace('"', "").strip(",; \t")
-    # A comma is decimal where something else separates the numbers.
-    return re.split(r"\s*;\s*" if ";" in line else r"\s+" if re.search(r"\d\s+\d", line) else r"[,\s]+", line)
+    return (parsing.box_from_corner(left, top, width, height, where),) if width or height else ()
 
 
 def _is_box(line: str) -> bool:
     try:
-        values = [float(cell.replace(",", ".")) for cell in _cells(line)]
+        values = [float(cell.replace(",", ".")) for cell in parsing.cells_of(line)]
     except ValueError:
         return False
     if len(values) == 8:
@@ -62,7 +48,7 @@ def _is_box(line: str) -> bool:
 
 
 def recognises_text(text: str) -> bool:
-    lines = [line for _, line in numbered_lines(text[:4096])]
+    lines = [line for _, line in parsing.numbered_lines(text[:4096])]
     telling = [line for line in lines if re.search("[1-9]", line)][:3] or lines
     return 2 * sum(map(_is_box, telling)) > len(telling)
 
@@ -75,14 +61,14 @@ def read_lines(path: Path) -> LabelFile:
         for frame, flag in enumerate(re.findall(r"\d", read_text(beside)))
         if flag == "1"
     }
-    frames, lines = {}, numbered_lines(read_text(path))
-    if lines and _cells(lines[0][1].lower()) == ["x", "y"]:
+    frames, lines = {}, parsing.numbered_lines(read_text(path))
+    if lines and parsing.cells_of(lines[0][1].lower()) == ["x", "y"]:
         del lines[0]
     for frame, (number, line) in enumerate(lines):
         where = f"{path}: line {number}"
         if number != lines[0][0] + frame:
             raise UsageError(f"{where} follows a line with no box. Write 0,0,0,0 for a frame with no target.")
-        boxes = _boxes(_cells(line), where)
+        boxes = _boxes(parsing.cells_of(line), where)
         frames[frame] = Annotation(path, (), ignored=boxes) if frame in hidden else Annotation(path, boxes)
     return LabelFile(path, numbered=frames, covered=frames, first=1)
 
@@ -92,7 +78,7 @@ def recognises_json(text: str) -> bool:
 
 
 def read_anti_uav(path: Path) -> LabelFile:
-    tree = read_json(path)
+    tree = parsing.read_json(path)
     rects = tree.get("gt_rect") if isinstance(tree, dict) else None
     if not isinstance(rects, list) or not all(isinstance(rect, list | None) for rect in rects):
         raise UsageError(f"{path}: 'gt_rect' is not a list of [left, top, width, height]. Correct it.")

@@ -8,15 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.scoring.labels.annotations import (
-    Annotation,
-    CentredBox,
-    LabelFile,
-    centred_box,
-    frame_number_in,
-    number_in,
-    without_suffix,
-)
+from dwmgipt_cli.scoring.labels.annotations import Annotation, CentredBox, LabelFile
+from dwmgipt_cli.scoring.labels.parsing import centred_box, frame_number_in, number_in, without_suffix
 from dwmgipt_cli.text import read_text
 
 SEPARATORS = ",;\t| "
@@ -68,7 +61,7 @@ def _rows(path: Path) -> list[tuple[str, dict[str, str]]]:
         raise UsageError(
             f"{path}: line {place + 1 + reader.line_num} is not CSV ({error}). Correct it."
         ) from None
-    return rows
+    return list(rows)
 
 
 def _boxes(where: str, row: dict[str, str]) -> list[CentredBox]:

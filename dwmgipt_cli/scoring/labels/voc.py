@@ -5,15 +5,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.scoring.labels.annotations import (
-    Annotation,
-    CentredBox,
-    LabelFile,
-    box_from_corner,
-    number_in,
-    read_xml,
-    stated_shape,
-)
+from dwmgipt_cli.scoring.labels.annotations import Annotation, CentredBox, LabelFile
+from dwmgipt_cli.scoring.labels.parsing import box_from_corner, number_in, read_xml, stated_shape
 
 CORNERS = ("xmin", "ymin", "xmax", "ymax")
 

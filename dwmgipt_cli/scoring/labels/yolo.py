@@ -8,16 +8,8 @@ import re
 from pathlib import Path
 
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.scoring.labels.annotations import (
-    Annotation,
-    CentredBox,
-    LabelFile,
-    any_text,
-    box_around,
-    centred_box,
-    number_in,
-    numbered_lines,
-)
+from dwmgipt_cli.scoring.labels.annotations import Annotation, CentredBox, LabelFile
+from dwmgipt_cli.scoring.labels.parsing import any_text, box_around, centred_box, number_in, numbered_lines
 from dwmgipt_cli.text import read_text
 
 # Tools let a box at the edge stick out a little; a value beyond this is in pixels.
