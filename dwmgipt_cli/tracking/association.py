@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.tracking.kalman import TURNING, log_likelihood
@@ -71,41 +72,9 @@ def link_ratios(
 def assignment(ratios: Array, tracklets: Sequence[Tracklet]) -> dict[int, int]:
     """The likeliest hit for each tracklet that gets one, by their indices."""
     seniority = np.array([[SENIORITY * bool(one.track)] for one in tracklets])
-    return best_pairs(np.where(ratios > LEAST_LINK, ratios + seniority, 0))
-
-
-def best_pairs(gains: Array) -> dict[int, int]:
-    """The column for each row that gets one, so that the sum of the gains is greatest.
-
-    Each row in turn takes the best augmenting path. SciPy's solver would take half a second to import.
-    """
-    options: dict[int, list[tuple[float, int]]] = {}
-    for row, column in np.argwhere(gains > 0).tolist():
-        options.setdefault(row, []).append((gains.item(row, column), column))
-    columns: dict[int, int] = {}
-    owners: dict[int, int] = {}
-    for first in options:
-        # For each row that the path may displace: the gain up to there, and the row that takes its column.
-        reached, queue, best, last, free = {first: (0.0, -1)}, [first], 0.0, first, -1
-        for row in queue:
-            if (so_far := reached[row][0]) > best:
-                best, last, free = so_far, row, -1
-            for gain, column in sorted(options[row], reverse=True):
-                if so_far + gain <= best:
-                    break
-                if (owner := owners.get(column)) is None:
-                    best, last, free = so_far + gain, row, column
-                elif (net := so_far + gain - gains.item(owner, column)) > reached.get(owner, (-math.inf,))[
-                    0
-                ] + 1e-9:
-                    reached[owner] = net, row
-                    queue.append(owner)
-        while last >= 0:
-            given_up = columns.pop(last, -1)
-            if free >= 0:
-                columns[last], owners[free] = free, last
-            last, free = reached[last][1], given_up
-    return columns
+    gains = np.where(ratios > LEAST_LINK, np.maximum(ratios + seniority, 0), 0)
+    rows, columns = scipy.optimize.linear_sum_assignment(gains, maximize=True)
+    return {int(row): int(column) for row, column in zip(rows, columns, strict=True) if gains[row, column]}
 
 
 def starts(

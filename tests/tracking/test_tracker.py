@@ -6,12 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import scipy
 
 from dwmgipt_cli.detectors.measure import Detection
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.tracking import Candidate, Observation, Tracker
-from dwmgipt_cli.tracking.association import best_pairs
 from dwmgipt_cli.tracking.kalman import TURNING, Kalman
 from dwmgipt_cli.tracking.settings import LinkSettings, TrackSettings, longest_gap
 
@@ -355,15 +353,6 @@ def test_ids_go_on_past_frame_1000_in_flat_memory_and_through_a_pickle():
     ids = [[one.detection.track for one in frame.candidates] for frame in tracked + tracker.close()]
     assert ids == [[7 + n // 50] * (n % 50 < 25) for n in range(1300)]
     assert max(sizes[6:]) < 1.5 * max(sizes[:3])
-
-
-def test_the_assignment_is_as_good_as_scipy_s():
-    rng = np.random.default_rng(0)
-    for _ in range(300):
-        gains = rng.integers(-3, 8, rng.integers(1, 9, 2)).clip(0) * rng.choice([1, 0.37])
-        pairs, best = best_pairs(gains), scipy.optimize.linear_sum_assignment(gains, maximize=True)
-        assert len(set(pairs.values())) == len(pairs)
-        assert sum(gains[pair] for pair in pairs.items()) == pytest.approx(gains[best].sum())
 
 
 def test_the_filter_matches_its_matrix_form():
