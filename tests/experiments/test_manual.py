@@ -19,7 +19,8 @@ def test_the_commands_run(page, dwmgipt, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("data", "sirst", *(f"aircraft/{one}" for one in ("hills", "fields", "town", "close"))):
         make_dataset(Path(name), 1)
-    shutil.copytree("data/images", "my_maps")
+    for maps in ("my_maps", "my_noisy_maps"):
+        shutil.copytree("data/images", maps)
     Path("held-out.txt").write_text("town\nclose\n")
     commands = re.findall(
         r"^(?:dwmgipt|python) .+", (ROOT / f"docs/{page}.md").read_text("utf-8"), re.MULTILINE
