@@ -286,6 +286,14 @@ def test_rows_have_short_names_and_the_caption_says_whose_method_each_is(compare
         assert "our learned network, not the paper's method" in (out / name).read_text("utf-8"), name
 
 
+def test_the_page_has_one_name_for_a_row(compare, dwmgipt, out, monkeypatch):
+    compare("--methods", "dwmgipt", "--sample", 1)
+    monkeypatch.undo()
+    assert dwmgipt("report", out).exit_code == 0
+    page = (out / "report.html").read_text("utf-8").replace(" ", "")
+    assert '["","default","3",' in page and '["","dwmgipt",' not in page
+
+
 def test_new_columns_follow_the_released_ones(compare, out):
     compare()
     header = {

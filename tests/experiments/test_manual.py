@@ -30,5 +30,7 @@ def test_the_commands_run(page, dwmgipt, tmp_path, monkeypatch):
         if program == "python":
             subprocess.run([sys.executable, ROOT / first, *rest, "--quick"], check=True)
         else:
+            # The page on experiments runs --paper with all its methods, and once is enough.
+            rest += ["--methods", "paper,tophat"] * ("--paper" in rest and page != "experiments")
             result = dwmgipt(first, *rest, "-j1", *QUICK * (first in ("compare", "sweep")))
             assert result.exit_code == 0, result.output

@@ -327,16 +327,17 @@ def test_an_experiment_says_which_plots_it_lacks(dwmgipt, tmp_path):
     save(tmp_path / "set/images/a.png", spot())
     save(tmp_path / "set/masks/a.png", spot() > 120)
     out = tmp_path / "out"
-    assert dwmgipt("compare", tmp_path / "set", "-o", out, "--methods", "tophat", "-j", 1).exit_code == 0
+    options = ("--methods", "tophat", "--plots", "png", "-j", 1)
+    assert dwmgipt("compare", tmp_path / "set", "-o", out, *options).exit_code == 0
     assert notes_of(report(dwmgipt, out)) == ""
     save(out / "plots/maps.png", np.random.default_rng(0).integers(0, 256, (1000, 1000), np.uint8))
     page = report(dwmgipt, out, "--max-size", 1)
     assert page.stat().st_size <= 1e6
-    assert "has 2 of 3 plots" in notes_of(page)
+    assert "has 2 of 4 plots" in notes_of(page)
     shutil.rmtree(out / "plots")
     (out / "scores.csv").unlink()
     notes = notes_of(report(dwmgipt, out))
-    assert "plots/roc.png" in notes and "plots/maps.png cannot be read" in notes
+    assert "plots/roc.png" in notes and "plots/surfaces.png cannot be read" in notes
     assert "scores.csv" in notes
     (out / "experiment.json").unlink()
     assert "run it again to finish" in dwmgipt("report", out).stderr
