@@ -19,7 +19,7 @@ from dwmgipt_cli.detectors.measure import Detection
 from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.pipeline.chunks import Frame, Job, KeptResults
 from dwmgipt_cli.pipeline.presets import choose
-from dwmgipt_cli.pipeline.result import EndedTrack, Result
+from dwmgipt_cli.pipeline.result import EndedTrack, Result, TrackEvent
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.pipeline.stream import Event, Recording, RecordingEnd, Stream, searched
 from dwmgipt_cli.readers.frames import frames_of
@@ -264,17 +264,21 @@ def _results(
 
 
 def _with_ended_tracks(events: Iterable[Event], names: dict[int, str], settings: Settings) -> Iterator[Event]:
-    """Fill each result's `ended`. While a track is live, a result waits in case it is the last."""
+    """Fill each result's `ended` and `events`. While a track is live, it waits in case it is the last."""
     held: list[Event] = []
-    sink = TrackSink(settings, lambda track: latest.append(track.cells(name, settings)))
-    name, latest = "", list[EndedTrack]()
+    name, ended, happened = "", list[EndedTrack](), list[TrackEvent]()
+    sink = TrackSink(
+        settings,
+        lambda track: ended.append(track.cells(name, settings)),
+        happened=lambda event, _: happened.append(event),
+    )
     try:
         for event in events:
             if isinstance(event, Frame):
                 name = names.get(event.source.recording, "")
                 if event.result and not event.error:
                     yield from held
-                    held, latest = [], event.result.ended
+                    held, ended, happened = [], event.result.ended, event.result.events
                 sink.add(replace(event, result=None, picture=None))
             elif isinstance(event, RecordingEnd):
                 sink.close()

@@ -7,3 +7,7 @@ class UsageError(ValueError):
 
 class FrameError(ValueError):
     """One frame cannot be read or processed: it is reported, and the rest are done."""
+
+
+class AffectsCount(str):
+    """The text of a warning that bears on a count. Even a quiet run prints it."""

@@ -3,6 +3,7 @@
 import contextlib
 import difflib
 import shlex
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,8 @@ _SETTING_FLAGS = {
     "track.moving_only": "moving",
     "recording.join": "join",
     "lines": "line",
+    "zones": "zone",
+    "every": "every",
 }
 # EX_TEMPFAIL of sysexits.h: try again later.
 BUSY_STATUS = 75
@@ -58,6 +61,14 @@ BUSY_STATUS = 75
 @click.option("--moving", is_flag=True, help="Track, and report only what moves against the scene.")
 @click.option("--join", is_flag=True, help="Take each folder's videos as one recording, in time order.")
 @click.option("--line", multiple=True, metavar="X1,Y1,X2,Y2", help="Count the tracks that cross this line.")
+@click.option(
+    "--zone",
+    multiple=True,
+    metavar="[NAME=]X1,Y1,X2,Y2,X3,Y3,...",
+    help="Count entries to and exits from this polygon.",
+)
+@click.option("--every", metavar="10s|5min|1h", help="The interval of the counts. [default: 1h]")
+@click.option("--alerts", is_flag=True, help="Print each event as a line of JSON, as it happens.")
 @click.option("--skip-empty", is_flag=True, help="Save no image of a frame without a detection.")
 @click.option("--json", "as_json", is_flag=True, help="Print each frame and track as a line of JSON.")
 @click.option(
@@ -109,7 +120,7 @@ def command(log: Path | None, quiet: bool, **options: Any) -> None:
         summary = _summary(counts, request.out)
         messages.log(summary.replace("\n", " "))
     if counts.now_failed or not quiet:
-        click.echo(summary, err=quiet or request.as_json)
+        click.echo(summary, err=quiet or request.as_json or request.alerts)
     if counts.now_failed:
         raise SystemExit(1)
 
@@ -121,6 +132,8 @@ def _choice(options: dict[str, Any], messages: Messages) -> Choice:
             raise UsageError(f"--method {method} is a preset, and so is --preset {preset}. Give one of them.")
         preset, flags["method"] = method, "dwmgipt"
     given = {key: value for key, value in flags.items() if value not in (None, ()) and value is not False}
+    if options["alerts"]:
+        given["track.enabled"] = True
     choice = chosen(preset, options["config"], options["assignments"], given)
     for text in choice.idle_warnings({key: f"--{_SETTING_FLAGS[key].replace('_', '-')}" for key in given}):
         messages.warn(text)
@@ -131,12 +144,18 @@ def _choice(options: dict[str, Any], messages: Messages) -> Choice:
 
 def _request(options: dict[str, Any], messages: Messages) -> Request:
     out, as_json = options["out"], options["as_json"]
-    if out is None and not as_json:
+    if options["alerts"] and as_json:
+        raise UsageError("--alerts and --json both print to standard output. Give one of them.")
+    if (as_json or options["alerts"] or str(out) == "-") and sys.stdout is None:
+        raise UsageError(
+            "standard output is closed, so the results cannot be printed. Redirect it to a file."
+        )
+    if out is None and not as_json and not options["alerts"]:
         raise click.UsageError(
             "Missing option '-o' / '--out'. Give an output folder, or --json to print results."
         )
     if str(out) == "-":
-        out, as_json = None, True
+        out, as_json = None, not options["alerts"]
     if options["wait"] is not None and not options["wait"] >= 0:
         raise UsageError(f"--wait is {options['wait']:g}. Give a number of seconds, 0 or more.")
     kinds = _kinds(options["save"]) if out or options["save"] else ()
@@ -156,6 +175,7 @@ def _request(options: dict[str, Any], messages: Messages) -> Request:
         "overwrite",
         "allow_empty",
         "skip_empty",
+        "alerts",
         "wait",
         "jobs",
         "scheduler",

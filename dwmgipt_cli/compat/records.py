@@ -2,7 +2,7 @@
 
 Format 1 has the tables `facts`, `roots`, `sources` and `frames`. Format 2 adds `sequences`, with marks of
 what is not yet linked, and each frame's camera (`steps`) and tracks (`members`). Both are copied into a new
-record. Format 3 holds its results as today's does, and differs only in how it remembers the output files.
+record. Format 3 holds its results as today's does, and lacks only what `ADDED_IN_FORMAT_4` lists.
 """
 
 import contextlib
@@ -26,10 +26,10 @@ from dwmgipt_cli.pipeline.stream import Checkpoint
 from dwmgipt_cli.readers.recordings import Source, SpanReader
 from dwmgipt_cli.readers.selection import parse_frames
 from dwmgipt_cli.runs import checkpoints
-from dwmgipt_cli.runs.database import FORMAT, OUTPUT_TABLES, DamagedRecord
+from dwmgipt_cli.runs.database import ADDED_IN_FORMAT_4, FORMAT, DamagedRecord
 from dwmgipt_cli.runs.naming import name_recordings, recording_key
 from dwmgipt_cli.runs.record import BLOCK_FRAMES, Record
-from dwmgipt_cli.runs.tables import add_clip
+from dwmgipt_cli.runs.tables import StoredClip, add_clip
 from dwmgipt_cli.writers.layout import TRACKS
 from dwmgipt_cli.writers.tables import read_table
 
@@ -110,7 +110,7 @@ def _copy(old: Record, new: Record) -> None:
                 new.update_recording(sources[name].recording, name=sequence["name"])
         frame = _frame(row, sources[name], numbers[name])
         numbers[name] += 1
-        end = ends.get(frame.source.recording) or Checkpoint(frame, 0, 0, b"", False)
+        end = ends.get(frame.source.recording) or Checkpoint(frame, 0, 0, b"")
         marks = (
             (sequence["link_from"], sequence["publish_from"]) if sequence else (None if is_finished else "",)
         )
@@ -127,7 +127,7 @@ def _copy(old: Record, new: Record) -> None:
         new.add(frame)
         for track in sorted(each.track for each in frame.detections if each.track):
             checkpoints.reserve_track_id(new, frame.source.recording, track)
-        ends[frame.source.recording] = Checkpoint(frame, end.taken + 1, end.settled + is_linked, b"", False)
+        ends[frame.source.recording] = Checkpoint(frame, end.taken + 1, end.settled + is_linked, b"")
 
     name_recordings(new)
     for recording, end in ends.items():
@@ -140,7 +140,6 @@ def _copy(old: Record, new: Record) -> None:
         if is_finished:
             new.set_up_to_date(recording)
     new.set_fact("columns", ["temperature"] * old.fact("has_temperatures", False))
-    new.set_fact("counted_lines", None)
     new.commit()
 
 
@@ -148,19 +147,23 @@ def upgrade_format_3(record: Record) -> None:
     """In one transaction, so that a kill leaves a record that opens. The tables are then made again."""
     record.db.executescript(
         f"""
-        BEGIN; {OUTPUT_TABLES}
+        BEGIN; {ADDED_IN_FORMAT_4}
         INSERT OR IGNORE INTO outdated_recordings
             SELECT recording, position, part * {BLOCK_FRAMES} FROM blocks JOIN sources ON id = source
             WHERE lines ISNULL ORDER BY position, part;
         INSERT OR IGNORE INTO outdated_blocks SELECT name, part FROM blocks JOIN sources ON id = source;
         DROP TABLE blocks;
+        UPDATE sources SET opening = (SELECT checksum FROM frames WHERE source = id AND number = 0)
+            WHERE NOT is_still;
         PRAGMA user_version = {FORMAT};
         """
     )
     for recording in record.recordings():
         for clip in record.spans("event", recording.id):
-            add_clip(record, recording, (clip.first, clip.last), clip.cells)
-    record.set_fact("counted_lines", None)
+            first, last = (record.mark_at(recording.id, place) for place in (clip.first, clip.last))
+            if first and last:
+                add_clip(record, recording, StoredClip(first, last, clip.cells))
+    record.db.execute("DELETE FROM spans WHERE kind = 'event'")
     record.commit()
     record.version = FORMAT
 

@@ -1,5 +1,6 @@
 """A worker's whole job: read a chunk of frames, search them, and make their images."""
 
+import enum
 import sys
 import time
 from collections import deque
@@ -26,6 +27,15 @@ from dwmgipt_cli.readers.selection import parse_frames
 from dwmgipt_cli.tracking.observation import Candidate, Observation
 
 GONE = "the file was removed before this was done, so the rest of it was never searched. Put it back."
+
+
+class Role(enum.Enum):
+    """Where a frame lies among those that are recorded. See `runs/revisit.py`."""
+
+    LATEST = "after all of them"
+    AMONG = "before the last of them"
+    CONTEXT_BEFORE = "recorded, and only followed"
+    CONTEXT_AFTER = "recorded, and only followed, after the frames that are being recorded"
 
 
 @dataclass(slots=True)
@@ -57,7 +67,10 @@ class Frame:
     blobs: list[Array] = field(default_factory=list)
 
     # The rest is not recorded. `outputs` limits the kinds of image to make, and `files` holds those made.
+    # A frame `is_new` if this run searched it, and `is_repeated` if an earlier run reported it.
     is_new: bool = False
+    is_repeated: bool = False
+    role: Role = Role.LATEST
     warnings: tuple[str, ...] = ()
     observation: Observation | None = None
     ended: tuple[int, ...] = ()
@@ -75,6 +88,15 @@ class Frame:
     def elapsed(self) -> float | None:
         """Seconds into the recording."""
         return None if self.time is None else round(self.offset + self.time, 6)
+
+    @property
+    def mark(self) -> tuple[str, int]:
+        """Sorts the frames of a recording."""
+        return self.source.position, self.number
+
+    @property
+    def is_context(self) -> bool:
+        return self.role in (Role.CONTEXT_BEFORE, Role.CONTEXT_AFTER)
 
     def without_picture(self) -> "Frame":
         """For whoever holds on to frames, and would otherwise keep their pixels in memory."""

@@ -1,132 +1,106 @@
-"""What one recording carries from frame to frame: its time line, and its tracker."""
+"""What one recording carries from frame to frame: its timeline, its tracker and the ids of its tracks."""
 
-import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from dwmgipt_cli.detectors.measure import Detection
-from dwmgipt_cli.pipeline.chunks import Frame
-from dwmgipt_cli.pipeline.recording_settings import lines_outside
+from dwmgipt_cli.errors import AffectsCount
+from dwmgipt_cli.pipeline.chunks import Frame, Role
+from dwmgipt_cli.pipeline.recording_settings import outside_the_frame
 from dwmgipt_cli.pipeline.settings import Settings
-from dwmgipt_cli.readers.clocks import Start
-from dwmgipt_cli.readers.selection import parse_frames
+from dwmgipt_cli.pipeline.timeline import Gaps, Timeline
+from dwmgipt_cli.tracking.clock import LONGEST_STALL
 from dwmgipt_cli.tracking.observation import Observation
 from dwmgipt_cli.tracking.tracker import TrackedFrame, Tracker
 
 # A live feed never ends, so the tracker is asked this often whether something is amiss.
 WARNING_FRAMES = 256
-# Gives the id of a recording's nth track, which begins with this frame and detection.
-Numbering = Callable[[Frame, int, Detection], int]
-
-
-class Timeline:
-    """Puts the frames of a recording's files on one axis of seconds, and gives each its time of day."""
-
-    def __init__(self, settings: Settings) -> None:
-        self._told, self._rate = settings.recording.start_clock(), settings.track.video.rate
-        self._is_live = settings.recording.start.strip().lower() == "now"
-        self._step = parse_frames(settings.input.frames).step
-        self._source = -1
-        # Where the present file begins on the axis and on the clock, and how far the setting moves clocks.
-        self._offset = self._length = self._shift = 0.0
-        self._clock: float | None = None
-        self._start: float | None = None
-
-    def place(self, frame: Frame) -> float | None:
-        """Set the frame's `clock`, and return its seconds on the axis if they are known."""
-        source = frame.source
-        if source.is_still and self._told is None:
-            frame.clock = source.start and source.start.clock
-            return frame.time
-        if source.id != self._source:
-            self._begin(source.start)
-            self._source = source.id
-            if not frame.is_new:
-                self._offset = self._offset if source.is_still else frame.offset
-                self._clock = frame.clock and frame.clock - (frame.time or (frame.index or 0) / self._rate)
-        index = frame.index or 0
-        seconds = index / self._rate if frame.time is None else frame.time
-        period = seconds / index if index and frame.time is not None else 1 / self._rate
-        if not frame.error or source.is_still:
-            self._length = max(self._length, seconds + period * self._step)
-        frame.offset = 0.0 if source.is_still else self._offset
-        frame.clock = None if self._clock is None else self._clock + seconds
-        return None if frame.time is None and self._clock is None else self._offset + seconds
-
-    def _begin(self, start: Start | None) -> None:
-        is_next_part, self._start = start is not None and start[0] == self._start, start and start[0]
-        if self._source < 0:
-            self._told = time.time() if self._is_live else self._told
-            self._clock = start and start.clock if self._told is None else self._told
-            self._shift = self._clock - start.clock if start and self._clock is not None else 0
-            return
-        due = None if self._clock is None else self._clock + self._length
-        self._offset, self._length = self._offset + self._length, 0.0
-        if start is None:
-            self._clock = None if self._told is None else due
-            return
-        self._clock = start.clock + self._shift
-        if due is not None:
-            # Names are rounded, so a file that begins about when the last one ended follows it at once.
-            # So does one that bears the same time, as the numbered parts of one recording do.
-            if is_next_part or abs(self._clock - due) < start.resolution - 1e-3:
-                self._clock = due
-            self._offset += max(self._clock - due, 0)
+# In pixels: how near a detection must be to one of an earlier run in the same frame, to be the same one.
+SAME_DETECTION = 2.0
+NO_CLOCK = AffectsCount(
+    "neither its path nor its metadata gives a time of day, so its counts have none. "
+    "Set recording.start or recording.pattern, and run the command again."
+)
+# Gives the id of the nth track of this frame's recording.
+Numbering = Callable[[Frame, int], int]
 
 
 class Linker:
-    """Takes a recording's frames in order, and gives them back once their detections are final."""
+    """Takes a recording's frames in order, and gives them back once their detections are final.
+
+    A frame may come with the detections that an earlier run published for it. A track that has one of those
+    then keeps its id. Such a frame that `is_context` only connects the new tracks with the published ones,
+    and is not given back.
+    """
 
     def __init__(self, settings: Settings, first_id: int = 1) -> None:
         track = settings.track
         self._tracker = Tracker(track, settings.min_confidence, first_id) if track.enabled else None
-        self._timeline = Timeline(settings)
-        self._unchecked_lines = settings.lines
+        self.timeline = Timeline(settings)
+        self._gaps = Gaps() if track.link.max_gap else None
+        self._borders, self._needs_clock = (settings.lines, settings.zones), settings.is_counting
+        self._shape: tuple[int, int] | None = None
         self._pending: deque[Frame] = deque()
         # The published id of each live track, by the tracker's own.
         self._ids: dict[int, int] = {}
-        self._camera = self._camera_offset = 0j
-        self._known = self.taken = 0
+        self._camera_offset = 0j
+        self._recorded_camera: complex | None = None
+        self.taken = 0
+        # The ids of earlier runs that tracks have kept, and the tracker's own id for others that it has met.
+        self._kept: set[int] = set()
+        self._met: dict[int, int] = {}
+        self._met_after: dict[int, int] = {}
 
     @property
     def settled(self) -> int:
         return self.taken - len(self._pending)
 
+    @property
+    def is_revisiting(self) -> bool:
+        return any(frame.role is not Role.LATEST for frame in self._pending)
+
     def warnings(self) -> list[str]:
         return self._tracker.warnings() if self._tracker else []
 
-    def follow(self, frame: Frame) -> None:
-        """Take the time line up from a frame that an earlier run recorded."""
-        self._timeline.place(frame)
+    def continuations(self) -> Iterator[tuple[int, int | None, bool]]:
+        """Each published id that a track now goes on as: that track's id, and whether the former is in use.
 
-    def warm_up(self, frames: Iterable[Frame], taken: int) -> None:
-        """For want of a state, follow the last of the `taken` frames again, so that their tracks go on."""
-        for frame in frames:
-            self._known += 1
-            self._camera_offset = self._camera = self._camera if self.taken else frame.camera
-            for _ in self.update(frame, lambda *_: 0):
-                pass
-        self.taken = taken
+        The track's id is None if it lies wholly in the context after the new frames.
+        """
+        for old, new in (self._met | self._met_after).items():
+            yield old, new or None, old in self._kept
 
     def update(self, frame: Frame, number_track: Numbering) -> Iterator[Frame]:
-        seconds = self._timeline.place(frame)
+        seconds = self.timeline.place(frame)
         self.taken += 1
         if self._tracker is None:
             yield frame
             return
         seen, frame.observation = frame.observation, None
+        if self._shape is None:
+            self._camera_offset = frame.camera
         if not frame.is_new and frame.shape and not frame.error:
             candidates = [replace(c, detection=replace(c.detection, track=None)) for c in frame.candidates()]
-            seen = Observation.of(frame.shape, candidates, frame.camera - self._camera)
-            self._camera = frame.camera
-        if frame.shape and self._unchecked_lines:
-            frame.warnings += tuple(lines_outside(self._unchecked_lines, frame.shape))
-            self._unchecked_lines = ()
-        if self.taken % WARNING_FRAMES == 0:
-            frame.warnings += tuple(self.warnings())
+            shift = 0j if self._recorded_camera is None else frame.camera - self._recorded_camera
+            seen = Observation.of(frame.shape, candidates, shift)
+        self._recorded_camera = None if frame.is_new else frame.camera
+        # Within a video, a late frame may only have been held up, so there the tracker judges by itself.
+        if self._gaps and self._gaps.before(frame) > LONGEST_STALL and frame.number == 0 and seen:
+            seen = replace(seen, follows_gap=True)
+        frame.warnings += tuple(self._warnings_of(frame))
         self._pending.append(frame)
         yield from self._settled(self._tracker.update(seen, seconds), number_track)
+
+    def _warnings_of(self, frame: Frame) -> Iterator[str]:
+        if frame.shape and frame.shape != self._shape:
+            self._shape = frame.shape
+            yield from outside_the_frame(*self._borders, frame.shape)
+        if self._needs_clock and frame.clock is None and not frame.error and not frame.is_context:
+            self._needs_clock = False
+            yield NO_CLOCK
+        if self.taken % WARNING_FRAMES == 0:
+            yield from self.warnings()
 
     def close(self, number_track: Numbering) -> Iterator[Frame]:
         if self._tracker:
@@ -135,14 +109,11 @@ class Linker:
     def _settled(self, settled: list[TrackedFrame], number_track: Numbering) -> Iterator[Frame]:
         for tracked in settled:
             frame, found = self._pending.popleft(), [each.detection for each in tracked.candidates]
-            if self._known:
-                self._known -= 1
-                published = {(old.x, old.y): old.track for old in frame.detections}
-                self._ids |= {new.track or 0: old for new in found if (old := published.get((new.x, new.y)))}
-                continue
             own_ids = [each.track or 0 for each in found]
-            for own in sorted(set(own_ids) - self._ids.keys()):
-                self._ids[own] = number_track(frame, own, found[own_ids.index(own)])
+            for own, detection in sorted(zip(own_ids, found, strict=True), key=lambda pair: pair[0]):
+                self._identify(own, _published_id(frame, detection), frame, number_track)
+            if frame.is_context:
+                continue
             frame.detections = [
                 replace(d, track=self._ids[own]) for d, own in zip(found, own_ids, strict=True)
             ]
@@ -154,7 +125,28 @@ class Linker:
             if frame.source.id >= 0:
                 yield frame
 
+    def _identify(self, own: int, old: int | None, frame: Frame, number_track: Numbering) -> None:
+        if frame.role is Role.CONTEXT_AFTER:
+            if old:
+                self._met_after.setdefault(old, self._ids.get(own, 0))
+        elif own not in self._ids and old and (frame.is_context or old not in self._kept):
+            self._ids[own] = old
+            self._kept.add(old)
+        elif not frame.is_context:
+            if own not in self._ids:
+                self._ids[own] = number_track(frame, own)
+            if old:
+                self._met[old] = self._ids[own]
+
     def mark_old(self) -> None:
         """The frames in hand were searched by an earlier run."""
         for frame in self._pending:
             frame.is_new, frame.warnings = False, ()
+
+
+def _published_id(frame: Frame, found: Detection) -> int | None:
+    gaps = (
+        (abs(complex(old.x - found.x, old.y - found.y)), old.track) for old in frame.detections if old.track
+    )
+    gap, track = min(gaps, default=(0.0, None))
+    return track if gap < SAME_DETECTION else None

@@ -164,6 +164,8 @@ def _keys_of_classic_alone() -> frozenset[str]:
 def _why_idle(key: str, settings: Settings) -> str:
     if key.startswith("track.") and not key.startswith(("track.enabled", "track.video.")):
         return "" if settings.track.enabled else "without --track"
+    if key == "every" and not settings.is_counting:
+        return "without --line or --zone"
     detector = detector_for(settings)
     # The tracker parts confident from weak.
     used_in_time = settings.track.enabled and key == "min_confidence"
@@ -193,7 +195,7 @@ def choose(
     if config and network not in ("", *networks.shipped()) and os.path.isfile(config.parent / network):  # noqa: PTH113
         named["learned.network"] = str((config.parent / network).absolute())
     named |= typed
-    if named.get("track.moving_only") or named.get("lines"):
+    if named.get("track.moving_only") or named.get("lines") or named.get("zones"):
         named["track.enabled"] = True
     return Choice(preset, named, str(config or "settings"), (*notices, *more), before)
 

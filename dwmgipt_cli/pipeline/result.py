@@ -30,6 +30,22 @@ class EndedTrack(NamedTuple):
     start_clock: str | None
     end_clock: str | None
     heading: float | None
+    area: float
+
+
+class TrackEvent(NamedTuple):
+    """`event` is `appear`, `enter`, `leave` or `cross`. `frame`, `time` and `clock` say when, and x and y where."""
+
+    event: str
+    track: int
+    frame: str
+    time: float | None
+    clock: str | None
+    x: float
+    y: float
+    zone: str | None = None
+    line: int | None = None
+    direction: str | None = None
 
 
 @dataclass(frozen=True)
@@ -39,7 +55,8 @@ class Result:
     `target` and `background` are unclipped float32 in the input's units; a dark target is negative.
     `mask` is boolean. `score` is the map that a ROC curve thresholds. In a sequence, `frame` is the name
     that the command's tables give the frame, and `time` is in seconds if the source has times, and
-    `clock` is its time of day if that is known. `ended` holds the tracks that ended at this frame.
+    `clock` is its time of day if that is known. `ended` holds the tracks that ended at this frame,
+    and `events` the events that became sure at it.
     `warning` says what was done to the frame before it was searched, if anything.
     """
 
@@ -54,6 +71,7 @@ class Result:
 
     clock: datetime | None = field(default=None, kw_only=True)
     ended: list[EndedTrack] = field(default_factory=list, kw_only=True)
+    events: list[TrackEvent] = field(default_factory=list, kw_only=True)
 
     # The rest is for the commands, and no part of the interface. `blobs[i]` belongs to `detections[i]`.
     blobs: list[Blob] = field(default_factory=list, repr=False)

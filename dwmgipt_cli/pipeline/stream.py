@@ -15,7 +15,7 @@ from typing import Any, Protocol
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError
-from dwmgipt_cli.pipeline.chunks import Chunk, Frame, Job, KeptResults, Task, Worker
+from dwmgipt_cli.pipeline.chunks import Chunk, Frame, Job, KeptResults, Role, Task, Worker
 from dwmgipt_cli.pipeline.linking import Linker, Numbering
 from dwmgipt_cli.pipeline.result import Result
 from dwmgipt_cli.pipeline.settings import Settings
@@ -55,6 +55,9 @@ class Recording:
     The first of `frames` is number `start`, and `context` of them were done before and are only overlap.
     `linker` is where an earlier run stopped, and `recorded` are frames that it has yet to take. `times`
     gives each frame's seconds, if not its source.
+
+    If the spans lie among recorded frames, `recall` gives each of their frames what the record holds for it,
+    `following` are recorded frames for the linker to take last, and `finish` is for whoever records the result.
     """
 
     name: str
@@ -66,6 +69,9 @@ class Recording:
     linker: Linker | None = None
     recorded: Iterable[Frame] = ()
     times: Iterator[float | None] | None = None
+    recall: Callable[[Frame], None] = lambda _: None
+    following: Iterable[Frame] = ()
+    finish: Callable[[], None] | None = None
 
 
 @dataclass(frozen=True)
@@ -82,7 +88,6 @@ class Checkpoint:
     taken: int
     settled: int
     state: bytes
-    is_at_file_end: bool
 
 
 @dataclass(frozen=True)
@@ -203,26 +208,29 @@ class Stream:
             elif isinstance(item, Frame):
                 if recording.times:
                     item.time = next(recording.times, None)
+                recording.recall(item)
                 yield from linker.update(last := item, number)
                 if linker.taken % CHECKPOINT_FRAMES == 0:
                     yield from self._checkpoint(linker, last)
             elif isinstance(item, FileEnd):
                 is_seen = last is not None and last.source.id == item.source.id
                 yield replace(item, frames=last.number + 1) if last and is_seen else item
-                yield from self._checkpoint(linker, last, is_at_file_end=True)
+                yield from self._checkpoint(linker, last)
                 last = None
             elif isinstance(item, RecordingEnd):
+                for last in recording.following:
+                    yield from linker.update(last, number)
                 # Before the tracks are closed, so that they can go on if more frames come.
                 yield from self._checkpoint(linker, last)
                 yield from linker.close(number)
                 yield replace(item, warnings=linker.warnings())
 
-    def _checkpoint(
-        self, linker: Linker, last: Frame | None, *, is_at_file_end: bool = False
-    ) -> Iterator[Checkpoint]:
-        if self.save and last and self.job.settings.track.enabled:
+    def _checkpoint(self, linker: Linker, last: Frame | None) -> Iterator[Checkpoint]:
+        """There is none among recorded frames, so a kill there leaves them as they were."""
+        is_latest = last and last.role is Role.LATEST and not linker.is_revisiting
+        if self.save and last and is_latest and self.job.settings.track.enabled:
             state = self.save(linker) if last.source.path else b""
-            yield Checkpoint(last, linker.taken, linker.settled, state, is_at_file_end)
+            yield Checkpoint(last, linker.taken, linker.settled, state)
 
     def _with_pictures(self, events: Iterable[Event]) -> Iterator[Event]:
         """Decode a video a second time here, since each worker would have to decode all of it for its share.

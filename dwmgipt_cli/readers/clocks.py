@@ -1,63 +1,33 @@
-"""The time of day at which a file begins, from its name or its metadata."""
+"""The time of day at which a file begins, from its path or its metadata, and how times are written."""
 
-import contextlib
-import re
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
-from dwmgipt_cli.readers.formats import VIDEO_SUFFIXES
-from dwmgipt_cli.readers.frames import recorded_at
-from dwmgipt_cli.readers.input_settings import InputSettings
+from dwmgipt_cli.readers.path_times import time_in_path
 
-# The year comes first, since 06-11 means June in one country and November in the next.
-_DATE_AND_TIME = re.compile(
-    r"(?<!\d)(?P<year>(?:19[89]|20\d)\d)[-_./ ]?(?P<month>\d\d)[-_./ ]?(?P<day>\d\d)(?:[-_./ T]{0,3}| at )"
-    r"(?P<hour>\d\d|(?<= )\d)[-_.:/ h]?(?P<minute>\d\d)"
-    r"(?:[-_.: m]?(?P<second>\d\d)(?P<fraction>[.,]\d{1,6}|\d{3})?)?(?!\d)s?"
-    r"(?:[\s_-]?(?P<half>[AP]M)(?![a-z]))?(?P<offset>Z(?![a-z])|_?UTC|\+\d\d:?\d\d|-\d\d:\d\d|-(?:0\d|1[0-2])[03]0(?!\d))?",
-    re.IGNORECASE,
-)
-_UNIX_TIME = re.compile(r"(?<![\d.])(1[3-9]\d{8})(?:\.(\d{1,9})|(\d{3}))?(?!\d)")
+# In seconds. A header may hold the time at which its file was closed, so a small difference means nothing.
+LEAST_DISAGREEMENT = 900
 
 
 class Start(NamedTuple):
-    """`clock` is in POSIX seconds, good to `resolution`. `origin` is `name` or `metadata`."""
+    """`clock` is in POSIX seconds, good to `resolution`. `origin` is `name` or `metadata`.
+
+    `header` is the metadata's time as it stands there, so that it can be read anew once the file has gone.
+    """
 
     clock: float
     origin: str
     resolution: float = 1.0
+    header: str = ""
 
 
-def _spelled(match: re.Match[str]) -> datetime:
-    year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
-    if match["half"]:
-        hour = hour % 12 + 12 * (match["half"].upper() == "PM")
-    offset = (match["offset"] or "").upper()
-    # Outside the ISO form, -0400 is as likely to be a file's number.
-    offset = "" if re.fullmatch(r"-\d{4}", offset) and "T" not in match[0] else offset
-    zone = UTC if offset[-1:].isalpha() else datetime.strptime(offset, "%z").tzinfo if offset else None
-    fraction = float(f"0.{(match['fraction'] or '').lstrip('.,')}")
-    return datetime(year, month, day, hour, minute, second, tzinfo=zone) + timedelta(seconds=fraction)
+class ClockRules(NamedTuple):
+    """How to read a file's time. None is the machine's zone, and `camera_zone` is None unless it was set."""
 
-
-def _in_name(path: Path) -> tuple[datetime, float] | None:
-    """The time and its resolution. Recorders may keep the date, and even the hour, in the folders' names."""
-    for depth in range(1, 6):
-        text = "/".join(path.parts[-depth:])
-        for match in _DATE_AND_TIME.finditer(text):
-            # A folder's date and a file's number would pass for a time, so that takes separators or a video.
-            is_numbered = path.suffix.lower() not in VIDEO_SUFFIXES
-            is_separated = match.end() - match.start("hour") > 6
-            is_whole = depth == 1 or (match["second"] and (is_separated or not is_numbered))
-            if is_whole and match.end() > len(text) - len(path.name):
-                with contextlib.suppress(ValueError):
-                    is_exact = bool(match["second"])
-                    if is_exact or match.start("minute") > match.end("hour") or "T" in match[0]:
-                        return _spelled(match), 1 if is_exact else 60
-    if unix := _UNIX_TIME.search(path.name):
-        return datetime.fromtimestamp(float(f"{unix[1]}.{unix[2] or unix[3] or 0}"), UTC), 1
-    return None
+    zone: tzinfo | None
+    camera_zone: tzinfo | None = None
+    pattern: str = ""
 
 
 def instants(time: datetime, zone: tzinfo | None) -> tuple[float, float]:
@@ -67,31 +37,55 @@ def instants(time: datetime, zone: tzinfo | None) -> tuple[float, float]:
     return first, max(first, second)
 
 
-def starts_of(path: Path, settings: InputSettings, zone: tzinfo | None) -> list[Start]:
+def starts_of(path: Path, header: datetime | None, rules: ClockRules) -> list[Start]:
     """When a file may have begun: never, once, or twice if it lies in the hour that the clocks repeat."""
-    origin, (time, resolution) = "name", _in_name(path) or (None, 1)
-    if time is None:
-        origin, time = "metadata", recorded_at(path, settings)
-    if time is None:
+    named, zone = time_in_path(path, rules.pattern), rules.camera_zone or rules.zone
+    # Cacophony's cameras name a file when it is uploaded, and keep the exact time in its header.
+    is_exact = path.suffix.lower() == ".cptv"
+    if named and not (header and (is_exact or named.is_doubtful)):
+        origin, time, resolution = "name", named.time, named.resolution
+    elif header:
+        # Many cameras write their local time and call it UTC, so a zone that the user states overrules that.
+        is_local = rules.camera_zone and not is_exact and not header.utcoffset()
+        origin, time, resolution = "metadata", header.replace(tzinfo=None) if is_local else header, 1
+    else:
         return []
     clocks = early, late = instants(time, zone)
     if early != late:
-        told = recorded_at(path, settings)
-        # Many cameras call their local time UTC, so the disk comes first. A copy's time is far from both.
-        for hint in (path.stat().st_mtime, told.timestamp() if told and told.tzinfo else 0):
+        written = path.stat().st_mtime if path.exists() else 0
+        # The disk's time is trusted before the header's. That of a copy is far from both readings.
+        for hint in (written, header.timestamp() if header and header.tzinfo else 0):
             if early - 2 < hint < 2 * late - early:
-                return [Start(late if hint > late - 2 else early, origin, resolution)]
-    return [Start(clock, origin, resolution) for clock in sorted(set(clocks))]
+                clocks = (late, late) if hint > late - 2 else (early, early)
+                break
+    text = header.isoformat() if header else ""
+    return [Start(clock, origin, resolution, text) for clock in sorted(set(clocks))]
 
 
-def clock_text(clock: float | None, zone: tzinfo | None) -> str:
+def disagreement(path: Path, start: Start, rules: ClockRules) -> str:
+    """A warning if a file's name and its header give different times, and otherwise nothing."""
+    if not start.header or not (named := time_in_path(path, rules.pattern)) or named.is_doubtful:
+        return ""
+    header, zone = datetime.fromisoformat(start.header), rules.camera_zone or rules.zone
+    readings = (instants(each, zone)[0] for each in (header, header.replace(tzinfo=None)))
+    if any(abs(instants(named.time, zone)[0] - each) < LEAST_DISAGREEMENT for each in readings):
+        return ""
+    used = "name" if start.origin == "name" else "header"
+    return (
+        f"its name says {named.time.isoformat()} and its header says {start.header}. The {used} was used. "
+        "If the clock is wrong, set recording.camera_timezone or recording.start."
+    )
+
+
+def clock_text(clock: float | None, zone: tzinfo | None, timespec: str = "milliseconds") -> str:
     """ISO 8601 with the zone's offset, or the machine's; empty if the time is unknown."""
     if clock is None:
         return ""
-    return datetime.fromtimestamp(round(clock, 3), UTC).astimezone(zone).isoformat(timespec="milliseconds")
+    return datetime.fromtimestamp(round(clock, 3), UTC).astimezone(zone).isoformat(timespec=timespec)
 
 
-def hour_text(clock: float | None, zone: tzinfo | None) -> str:
-    """The start of the hour that holds this time."""
-    text = clock_text(clock, zone)
-    return text and f"{text[:13]}:00:00{text[23:]}"
+def interval_start(clock: float, length: int, zone: tzinfo | None) -> int:
+    """The POSIX time at which the interval begins that holds `clock`. Intervals count from local midnight."""
+    second = int(round(clock, 3) // 1)
+    local = datetime.fromtimestamp(second, UTC).astimezone(zone)
+    return second - (3600 * local.hour + 60 * local.minute + local.second) % length

@@ -29,8 +29,8 @@ def time_in(text: str) -> datetime | None:
     return None if is_placeholder(time) else time
 
 
-def exif_time(path: Path, settings: InputSettings) -> datetime | None:
-    """EXIF's DateTime is that of the last edit, so it counts only in a TIFF, which defines it as creation."""
+def exif_time(path: Path, settings: InputSettings, *, is_unedited: bool = False) -> datetime | None:
+    """EXIF's DateTime is that of the last edit. It counts only if there was none, or in a TIFF."""
     tag = ExifTags.Base
     with warnings.catch_warnings(action="ignore"), Image.open(path) as image:
         # Pillow's own method for PNG would decode the pixels, in case the tags came after them.
@@ -39,7 +39,7 @@ def exif_time(path: Path, settings: InputSettings) -> datetime | None:
     for keys in (
         (tag.DateTimeOriginal, tag.SubsecTimeOriginal, tag.OffsetTimeOriginal),
         (tag.DateTimeDigitized, tag.SubsecTimeDigitized, tag.OffsetTimeDigitized),
-        *[(tag.DateTime, tag.SubsecTime, tag.OffsetTime)] * (image.format == "TIFF"),
+        *[(tag.DateTime, tag.SubsecTime, tag.OffsetTime)] * (is_unedited or image.format == "TIFF"),
     ):
         whole, fraction, zone = (str(tags.get(key, "")).strip(" \0") for key in keys)
         if time := time_in(f"{whole}.{fraction or 0}{zone}") or time_in(whole):

@@ -73,6 +73,14 @@ def estimated_length(path: Path, settings: InputSettings) -> int:
     return 0
 
 
+def estimated_seconds(path: Path, settings: InputSettings) -> float:
+    """A cheap guess at a video's duration; 0 if its header does not say."""
+    with ignoring_damage():
+        if find := format_for(path, settings).seconds:
+            return find(path)
+    return 0.0
+
+
 def read_first(path: Path, settings: InputSettings) -> Picture:
     with contextlib.closing(frames_of(path, settings)) as frames:
         return next(frames)[1]()

@@ -30,7 +30,7 @@ class Format:
     A file with one of the `suffixes` is an input on sight, so that damage is reported and not passed over.
     One that `may_hold_other_data` is opened while a folder is listed, and left out if it raises NoFrames.
     `recorded_at` gives the time of the first frame, where the format keeps one.
-    `length` guesses the number of frames, where passing over them would be slow.
+    `length` guesses the number of frames, where passing over them would be slow, and `seconds` their duration.
     """
 
     name: str
@@ -41,6 +41,7 @@ class Format:
     may_hold_other_data: bool = False
     recorded_at: Callable[[Path, InputSettings], datetime | None] | None = None
     length: Callable[[Path, InputSettings], int] | None = None
+    seconds: Callable[[Path], float] | None = None
 
 
 class NoFrames(FrameError):

@@ -41,6 +41,8 @@ class Source:
     """An input file, or with no `path` a pipe or a camera, whose frames can be read only once.
 
     `position` sorts the sources of a `recording`. `frames` is known once it has been read to its end.
+    Frames that another file holds too are left out: the first `skip`, and all after the next `most`.
+    `opening` is the checksum of a video's first picture, by which a copy of it is found.
     """
 
     name: str
@@ -52,6 +54,9 @@ class Source:
     recording: int = 0
     position: str = ""
     frames: int | None = None
+    skip: int = 0
+    most: int | None = None
+    opening: int | None = None
 
     def is_intact(self) -> bool:
         """Whether the file is still there, as it was."""
@@ -59,7 +64,7 @@ class Source:
 
 
 class Span(NamedTuple):
-    """Frames of a source by their `number` among those that `input.frames` chooses. None is its end."""
+    """Frames of a source by their `number` among its own that `input.frames` chooses. None is its end."""
 
     source: Source
     start: int = 0
@@ -109,6 +114,13 @@ def readings(
             yield Reading(source, number, index, error)
 
 
+def _own_part(source: Source, frames: Readers) -> Readers:
+    with contextlib.closing(frames):
+        yield from itertools.islice(
+            frames, source.skip, None if source.most is None else source.skip + source.most
+        )
+
+
 class SpanReader:
     """Keeps its place in a file, and its last `overlap` frames, so ask for spans in order.
 
@@ -133,7 +145,7 @@ class SpanReader:
         if self._frames is None or source != self._source or start < self._next - len(self._recent):
             self.close()
             self._source, self._next = source, 0
-            self._frames = chosen(frames_of(source.path, self._settings), self._settings)
+            self._frames = _own_part(source, chosen(frames_of(source.path, self._settings), self._settings))
         if start > self._next:
             self._recent.clear()
             self._next += sum(1 for _ in itertools.islice(self._frames, start - self._next))

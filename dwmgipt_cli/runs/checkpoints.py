@@ -3,24 +3,29 @@
 import functools
 import hashlib
 import io
-import math
 import pickle
 import zlib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dwmgipt_cli.detectors.measure import Detection
 from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.pipeline.linking import Linker
 from dwmgipt_cli.pipeline.stream import Checkpoint
 from dwmgipt_cli.readers.recordings import Source
-from dwmgipt_cli.runs.record import Record
+from dwmgipt_cli.runs.record import LAST_MARK, Record
 
 # The last few checkpoints are kept, and of the earlier ones, one in so many frames.
 RECENT_CHECKPOINTS, CHECKPOINT_SPACING = 4, 2048
 _PACKAGE = Path(__file__).parents[1]
-_OWN_MODULES = ("tracking", "camera", "pipeline.linking", "pipeline.chunks", "detectors.measure")
+_OWN_MODULES = (
+    "tracking",
+    "camera",
+    "pipeline.linking",
+    "pipeline.timeline",
+    "pipeline.chunks",
+    "detectors.measure",
+)
 _DATA_TYPES = {
     "builtins": {"complex", "slice", "range", "int"},
     "collections": {"deque", "Counter"},
@@ -68,7 +73,7 @@ class _Unpickler(pickle.Unpickler):
 @functools.cache
 def _code_digest() -> bytes:
     """A state is good only for the code that made it."""
-    files = [*sorted(_PACKAGE.glob("tracking/*.py")), *sorted(_PACKAGE.glob("pipeline/[cl]*.py"))]
+    files = [*sorted(_PACKAGE.glob("tracking/*.py")), *sorted(_PACKAGE.glob("pipeline/[clt]*.py"))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()[:8]
 
 
@@ -93,23 +98,19 @@ def restore(state: bytes, record: Record) -> Linker | None:
 
 
 def add(record: Record, checkpoint: Checkpoint) -> None:
-    """Enough of the earlier ones stay to do a recording's last frames, or its last file, again."""
+    """Some earlier ones of a folder of stills are kept, since a still may arrive out of order."""
     last, taken = checkpoint.last, checkpoint.taken
-    is_at_file_end = checkpoint.is_at_file_end and not (last.error and last.number == 0)
-    is_lasting = not checkpoint.state or taken % CHECKPOINT_SPACING == 0
-    role = "lasting" if is_lasting else "file" if is_at_file_end else "recent"
-    cells = (taken, checkpoint.settled, last.source.position, last.number, role, checkpoint.state)
-    record.db.execute(
-        "REPLACE INTO checkpoints VALUES (?, ?, ?, ?, ?, ?, ?)", (last.source.recording, *cells)
-    )
+    is_lasting = last.source.is_still and (not checkpoint.state or taken % CHECKPOINT_SPACING == 0)
+    role = "lasting" if is_lasting else "recent"
+    cells = (last.source.recording, taken, checkpoint.settled, *last.mark, role, checkpoint.state)
+    record.db.execute("REPLACE INTO checkpoints VALUES (?, ?, ?, ?, ?, ?, ?)", cells)
     query = """
         DELETE FROM checkpoints WHERE rowid IN (
-            SELECT rowid FROM checkpoints WHERE recording = ? AND role = ? ORDER BY taken DESC
+            SELECT rowid FROM checkpoints WHERE recording = ? AND role != 'lasting' ORDER BY taken DESC
             LIMIT -1 OFFSET ?
         )
     """
-    for role, count in (("recent", 0 if is_at_file_end else RECENT_CHECKPOINTS), ("file", 3)):
-        record.db.execute(query, (last.source.recording, role, count))
+    record.db.execute(query, (last.source.recording, RECENT_CHECKPOINTS))
 
 
 def latest(record: Record, recording: int, most_taken: int = 2**62) -> StoredCheckpoint | None:
@@ -126,28 +127,38 @@ def drop(record: Record, recording: int, after: int) -> None:
     record.db.execute("DELETE FROM checkpoints WHERE recording = ? AND taken > ?", (recording, after))
 
 
-def track_id(record: Record, frame: Frame, nth: int, found: Detection) -> int:
-    """The id of a recording's nth track, which begins with this detection."""
-    recording = frame.source.recording
-    if known := record.value("SELECT id FROM ids WHERE recording = ? AND nth = ?", recording, nth):
-        return known
-    for old in record.frames_of(frame.source, frame.number, frame.number + 1):
-        for each in (each for each in old.detections if math.hypot(each.x - found.x, each.y - found.y) < 2):
-            if record.db.execute(
-                "UPDATE ids SET nth = ? WHERE id = ? AND nth < 0", (nth, each.track)
-            ).rowcount:
-                return each.track or 0
-    return record.db.execute("INSERT INTO ids VALUES (NULL, ?, ?)", (recording, nth)).lastrowid or 0
+def invalidate(record: Record, source: Source, number: int) -> None:
+    """A video has changed at this frame. A checkpoint stays only if it is before that and all later results."""
+    recording, query = (
+        source.recording,
+        "DELETE FROM checkpoints WHERE recording = ? AND (position, number) >= (?, ?)",
+    )
+    if record.db.execute(query, (recording, source.position, number)).rowcount:
+        kept, end = latest(record, recording), record.last_good_before(recording, LAST_MARK)
+        if kept and end and end.mark > (kept.position, kept.number):
+            drop(record, recording, -1)
 
 
-def release_track_ids(record: Record, recording: int) -> None:
-    """Its frames will be linked again, and each id then goes to the track that has its detection."""
-    record.db.execute("UPDATE ids SET nth = -id WHERE recording = ?", (recording,))
+def forget_states(record: Record, recording: int) -> None:
+    """The frames' times have changed, so the next run rebuilds the tracker's state from the record."""
+    record.db.execute("UPDATE checkpoints SET state = x'' WHERE recording = ? AND state != x''", (recording,))
 
 
-def reserve_track_id(record: Record, recording: int, number: int) -> None:
-    nth = track_count(record, recording) + 1
-    record.db.execute("INSERT OR IGNORE INTO ids VALUES (?, ?, ?)", (number, recording, nth))
+def track_id(record: Record, frame: Frame, nth: int) -> int:
+    """The id of the nth track of this frame's recording."""
+    key = frame.source.recording, nth
+    known = record.value("SELECT id FROM ids WHERE recording = ? AND nth = ?", *key)
+    return known or record.db.execute("INSERT INTO ids VALUES (NULL, ?, ?)", key).lastrowid or 0
+
+
+def reserve_track_id(record: Record, recording: int, number: int | None = None) -> int:
+    """Give a recording's next track this id, or a new one."""
+    cells = number, recording, track_count(record, recording) + 1
+    return record.db.execute("INSERT OR IGNORE INTO ids VALUES (?, ?, ?)", cells).lastrowid or 0
+
+
+def last_id(record: Record) -> int:
+    return record.value("SELECT max(id) FROM ids") or 0
 
 
 def track_count(record: Record, recording: int) -> int:

@@ -46,17 +46,29 @@ CREATE TABLE checkpoints (
     recording INTEGER, taken INTEGER, settled INTEGER, position TEXT, number INTEGER, role TEXT,
     state BLOB, PRIMARY KEY (recording, taken)
 );
--- The id of each recording's nth track. `nth` is negative while the recording is being tracked again.
+-- The id of each recording's nth track.
 CREATE TABLE ids (id INTEGER PRIMARY KEY, recording INTEGER, nth INTEGER, UNIQUE (recording, nth));
--- The tracks and the clips, with the places of their first and last frames in their recording.
+-- The tracks, and the stretches with no gap, with the places of their first and last frames.
 CREATE TABLE spans (
     kind TEXT, recording INTEGER, id INTEGER, first INTEGER, last INTEGER, cells TEXT,
     PRIMARY KEY (kind, recording, id)
 ) WITHOUT ROWID;
 CREATE TABLE replaced (name TEXT, stamp TEXT, detections TEXT);
 """
-# What the output files hold, and what they still lack.
-OUTPUT_TABLES = """
+# What format 4 added: the parts of files that count, the work that is left, and what the output files hold.
+ADDED_IN_FORMAT_4 = """
+ALTER TABLE sources ADD skip INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE sources ADD most INTEGER;
+ALTER TABLE sources ADD opening INTEGER;
+CREATE INDEX sources_by_opening ON sources (opening) WHERE opening NOTNULL;
+-- Videos that must be tracked again from a frame on, and those whose ends are yet to be compared with others.
+CREATE TABLE revisits (source INTEGER PRIMARY KEY, number INTEGER);
+CREATE TABLE unchecked (source INTEGER PRIMARY KEY);
+-- Each clip's first and last frame, the key of its row, and that row.
+CREATE TABLE clips (
+    recording INTEGER, position TEXT, number INTEGER, last_position TEXT, last_number INTEGER, key BLOB,
+    cells TEXT, PRIMARY KEY (recording, position, number)
+) WITHOUT ROWID;
 CREATE INDEX spans_by_end ON spans (kind, recording, last);
 -- The first frame of a recording that its tracks, MOT text and videos do not show yet.
 CREATE TABLE outdated_recordings (recording INTEGER PRIMARY KEY, position TEXT, number INTEGER);
@@ -64,7 +76,7 @@ CREATE TABLE outdated_recordings (recording INTEGER PRIMARY KEY, position TEXT, 
 CREATE TABLE outdated_blocks (name TEXT, block INTEGER, PRIMARY KEY (name, block)) WITHOUT ROWID;
 CREATE TABLE totals (
     source INTEGER, block INTEGER, frames INTEGER, failed INTEGER, found INTEGER, seconds REAL, old INTEGER,
-    first_clock REAL, last_clock REAL, PRIMARY KEY (source, block)
+    PRIMARY KEY (source, block)
 ) WITHOUT ROWID;
 -- Each CSV file as it was last written, and the first of its `rows` that has changed since.
 CREATE TABLE tables (name TEXT PRIMARY KEY, header BLOB, stamp TEXT, key BLOB, item INTEGER) WITHOUT ROWID;
@@ -73,16 +85,16 @@ CREATE TABLE rows (
     name TEXT, key BLOB, item INTEGER, end INTEGER, text BLOB, PRIMARY KEY (name, key, item)
 ) WITHOUT ROWID;
 CREATE TABLE crossings (
-    recording INTEGER, track INTEGER, line INTEGER, is_forward INTEGER, clock REAL,
-    PRIMARY KEY (recording, track, line)
-) WITHOUT ROWID;
+    recording INTEGER, track INTEGER, border, is_clock INTEGER, start INTEGER, is_forward INTEGER
+);
+CREATE INDEX crossings_by_track ON crossings (recording, track);
 -- The state of a video's image folders when they were last found to be complete.
 CREATE TABLE checked_images (source INTEGER PRIMARY KEY, stamp TEXT);
 """
 _LAYOUT = f"""
 PRAGMA page_size = 2048;
 PRAGMA auto_vacuum = FULL;
-BEGIN; {_RESULTS} {OUTPUT_TABLES} PRAGMA user_version = {FORMAT}; COMMIT;
+BEGIN; {_RESULTS} {ADDED_IN_FORMAT_4} PRAGMA user_version = {FORMAT}; COMMIT;
 """
 
 
@@ -114,6 +126,21 @@ def connect(path: Path | None, seconds: float) -> sqlite3.Connection:
     return db
 
 
+def _check_locks(out: Path) -> None:
+    """SQLite also says that it is busy on a disk that has no locks. Nobody can hold one on a new file."""
+    with (
+        tempfile.TemporaryDirectory(dir=out) as folder,
+        contextlib.closing(connect(Path(folder, LOCK), 0)) as new,
+    ):
+        try:
+            new.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE;")
+        except sqlite3.OperationalError:
+            raise UsageError(
+                f"{out}: this disk has no working file locks, so two runs could not be kept apart. "
+                "Mount it with locks, or choose an output folder on another disk."
+            ) from None
+
+
 @contextlib.contextmanager
 def locked(out: Path) -> Iterator[None]:
     """Hold SQLite's lock on an empty file. The system frees it when this process ends, however it ends."""
@@ -127,6 +154,7 @@ def locked(out: Path) -> Iterator[None]:
         except sqlite3.OperationalError as error:
             if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
                 raise
+            _check_locks(out)
             raise Busy(f"{out}: another run is still busy with this folder and holds its lock.") from None
         yield
 

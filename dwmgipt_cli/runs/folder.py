@@ -17,6 +17,8 @@ from dwmgipt_cli.runs.database import FORMAT, RECORD_FILES, DamagedRecord, expla
 from dwmgipt_cli.runs.listing import Listing
 from dwmgipt_cli.runs.naming import NUMBERED
 from dwmgipt_cli.runs.record import Record
+from dwmgipt_cli.runs.tables import clips
+from dwmgipt_cli.writers.alerts import SNAPSHOT_NAME
 from dwmgipt_cli.writers.atomic import atomic_path, remove_leftovers
 from dwmgipt_cli.writers.layout import (
     COCO,
@@ -156,8 +158,12 @@ def _remove_recorded(out: Path, listing: Listing) -> None:
         for recording in record.recordings():
             remove_frame(out, set(kinds) & set(RECORDING_KINDS), recording.name or "")
             _remove_empty_folders(out, kinds, recording.name or "")
-            for clip in record.spans("event", recording.id):
+            for clip in clips(record, recording.id) if record.version == FORMAT else ():
                 remove_frame(out, ["events"], PurePath(clip.cells[0]).stem)
+        for path in (out / "snapshots").glob("*.png") if "snapshots" in kinds else ():
+            if SNAPSHOT_NAME.fullmatch(path.name):
+                path.unlink()
+        _remove_empty_folders(out, ["snapshots"], "")
         if record.fact("coco"):
             (out / COCO).unlink(missing_ok=True)
 

@@ -10,12 +10,11 @@ from dwmgipt_cli.compat.records import shows_its_detections
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.faults import OwnFault
 from dwmgipt_cli.pipeline.settings import Settings
-from dwmgipt_cli.readers.clocks import starts_of
+from dwmgipt_cli.readers.clocks import Start, starts_of
+from dwmgipt_cli.readers.frames import recorded_at
 from dwmgipt_cli.readers.recordings import Source, Span, SpanReader, checksum, stamp_of
 from dwmgipt_cli.runs.record import Record
-
-# A video that was read while it grew may have had this many frames wrong at its end.
-UNSURE_FRAMES = 16
+from dwmgipt_cli.runs.repeats import UNSURE_FRAMES
 
 
 def size_in(stamp: str) -> str:
@@ -34,20 +33,48 @@ class Identity:
             first = next(self.record.frames_of(source, where="good"), None)
             if first and first.checksum is None and not shows_its_detections(self.record, source, reader):
                 return None
+            failures = [frame.number for frame in self.record.frames_of(source, where="failed")]
+            is_damaged = has_match = False
             for frame in self.record.frames_of(source):
                 picture = reader.picture(source, frame.number)
                 if isinstance(picture, OwnFault):
                     raise picture
-                is_read = not isinstance(picture, FrameError)
                 if frame.error:
-                    change = min(change, frame.number) if is_read else change
-                elif isinstance(picture, FrameError) or frame.checksum not in (None, checksum(picture)):
+                    change = change if isinstance(picture, FrameError) else min(change, frame.number)
+                elif isinstance(picture, FrameError):
+                    if not any(reader.read(Span(source, frame.number + 1))):
+                        return min(change, frame.number) if has_match else None
+                    # New damage within the file takes nothing from the results that it gave when whole.
+                    is_damaged = True
+                elif frame.checksum in (None, checksum(picture)):
+                    has_match = True
+                elif not is_damaged:
+                    # Frames may be wrong near a failure, and at the end of a file that was still growing.
                     is_at_end = frame.number >= max(done - UNSURE_FRAMES, done / 2)
-                    is_trimmed = (
-                        frame.number and not is_read and not any(reader.read(Span(source, frame.number)))
-                    )
-                    return min(change, frame.number) if is_at_end or is_trimmed else None
-        return change
+                    if not (is_at_end or (failures and frame.number >= failures[0] - UNSURE_FRAMES)):
+                        return None
+                    change = min(change, frame.number)
+        return change if has_match else None
+
+    def is_copy(self, old: Source, path: Path) -> bool:
+        """Whether the file at `path` is the one that a source had elsewhere."""
+        stamp = stamp_of(path)
+        if stamp == old.stamp or size_in(stamp) != size_in(old.stamp):
+            return stamp == old.stamp
+        return self.first_change(replace(old, path=path, stamp=stamp)) == self.record.done(old)
+
+    def start_of(self, path: Path, *, is_still: bool) -> Start | None:
+        """Stills are many, so their metadata is read only if their names do not settle the time."""
+        rules = self.settings.recording.rules
+        named = starts_of(path, None, rules) if is_still else []
+        if len(named) != 1 or named[0].resolution > 1:
+            named = starts_of(path, recorded_at(path, self.settings.input), rules)
+        return named[0] if named else None
+
+    def opening_of(self, source: Source) -> int | None:
+        with contextlib.closing(SpanReader(self.settings.input)) as reader:
+            picture = reader.picture(source, 0)
+        return None if isinstance(picture, FrameError) else checksum(picture)
 
     @functools.cached_property
     def _vanished(self) -> dict[tuple[str, str], Source]:
@@ -69,9 +96,12 @@ class Identity:
         for old in filter(None, map(self._vanished.get, self._keys(path, stamp))):
             source = replace(old, path=path, stamp=stamp)
             # The same pictures under another time of day are another recording.
-            starts = starts_of(path, self.settings.input, self.settings.recording.tzinfo)
+            start = self.start_of(path, is_still=False)
             is_unclaimed = self.record.source(old.id) == old and self.record.done(old)
-            if is_unclaimed and (not starts or not old.start or old.start in starts):
+            # The two readings of the hour that the clocks repeat count as one.
+            if is_unclaimed and (
+                not start or not old.start or abs(old.start.clock - start.clock) in (0, 3600)
+            ):
                 is_same = self.first_change(source) == self.record.done(old)
                 return self.record.add_source(source) if is_same else None
         return None

@@ -2,13 +2,14 @@
 
 import contextlib
 import re
+import select
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from dwmgipt_cli.errors import FrameError, UsageError
+from dwmgipt_cli.errors import AffectsCount, FrameError, UsageError
 from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.pipeline.stream import RecordingEnd
 from dwmgipt_cli.progress import say
@@ -16,13 +17,11 @@ from dwmgipt_cli.readers.formats import format_for
 from dwmgipt_cli.readers.pipes import silence
 from dwmgipt_cli.readers.protocol import decoding
 from dwmgipt_cli.runs.summary import Counts, now
-from dwmgipt_cli.tracking.tracker import REMEDIES
+from dwmgipt_cli.writers.alerts import AlertSink, print_line
 from dwmgipt_cli.writers.rows import JsonSink
 
 # A night of bad frames should not fill a mailbox; the log and frames.csv have them all.
 MOST_SHOWN = {"warning": 5, "error": 20}
-# Nobody chooses to lose movers to these settings, so even a quiet run tells of it.
-UNFORESEEN_LOSSES = (REMEDIES["input.polarity"], REMEDIES["track.max_candidates"])
 
 
 def counted(number: int, noun: str) -> str:
@@ -42,7 +41,7 @@ class Messages:
     def __init__(self, log: Path | None, *, quiet: bool) -> None:
         self.quiet, self.file = quiet, None
         self.counts: Counter[str] = Counter()
-        self._warned: set[tuple[int, str]] = set()
+        self._warned: set[object] = set()
         if log is None:
             return
         with contextlib.suppress(FrameError), decoding():
@@ -69,18 +68,35 @@ class Messages:
                 self.close()
                 self.file = None
 
-    def warn(self, text: str, *, is_urgent: bool = False) -> None:
-        self._tell("warning", text, shown=is_urgent or not self.quiet)
+    def warn(self, text: str, *, is_urgent: bool = False, cause: object = None) -> None:
+        """An urgent warning is shown even by a quiet run, but only once for each `cause`.
+
+        By default that is its text without the names and numbers.
+        """
+        cause = cause or re.sub(r"\S*[\d/\\]\S*", "", text.partition(": ")[2] or text)
+        is_urgent, is_first = is_urgent or isinstance(text, AffectsCount), cause not in self._warned
+        self._warned.add(cause)
+        if is_urgent:
+            self.log(text, "warning")
+            if is_first:
+                say(f"warning: {text}")
+        else:
+            self._tell("warning", text, shown=not self.quiet)
 
     def warn_once(self, place: str, texts: Iterable[str], recording: int) -> None:
         """Each kind of warning once a recording, whatever numbers it holds."""
         for text in texts:
-            if (kind := (recording, re.sub(r"[0-9.]+", "", text))) not in self._warned:
+            is_urgent = isinstance(text, AffectsCount)
+            if (kind := (recording, text if is_urgent else re.sub(r"[0-9.]+", "", text))) not in self._warned:
                 self._warned.add(kind)
-                self.warn(f"{place}: {text}", is_urgent=text.endswith(UNFORESEEN_LOSSES))
+                self.warn(f"{place}: {text}", is_urgent=is_urgent, cause=text)
 
     def error(self, text: str) -> None:
-        self._tell("error", text, shown=True)
+        # A frame that failed before is met again if it lies beside a late file.
+        if text not in self._warned:
+            self._tell("error", text, shown=True)
+        if self.counts["error"] <= MOST_SHOWN["error"]:
+            self._warned.add(text)
 
     def _tell(self, level: str, text: str, *, shown: bool) -> None:
         self.log(text, level)
@@ -93,29 +109,41 @@ class Messages:
 
 @dataclass
 class Reporter:
-    """Counts and reports the stream's frames. `json_for` gives a recording's sink, if JSON is asked for."""
+    """Counts and reports the stream's frames. `printer_for` gives the sink that prints a recording, if any."""
 
     messages: Messages
     counts: Counts
     logs_empty: bool
-    json_for: Callable[[Frame], JsonSink] | None = None
+    printer_for: Callable[[Frame], JsonSink | AlertSink] | None = None
     is_reader_gone: bool = False
-    _json: JsonSink | None = None
+    _printer: JsonSink | AlertSink | None = None
 
     def add(self, frame: Frame) -> None:
         if frame.is_new or frame.outputs is not None:
             self.count(frame)
-        if self.json_for and frame.outputs is None:
-            self._json = self._json or self.json_for(frame)
+        if self.printer_for and frame.outputs is None:
+            self._printer = self._printer or self.printer_for(frame)
             with self._printing():
-                self._json.add(frame)
+                self._printer.add(frame)
 
     def end(self, end: RecordingEnd) -> None:
         self.messages.warn_once(end.recording.name, end.warnings, end.recording.id)
-        if self._json:
+        if self._printer:
             with self._printing():
-                self._json.close()
-        self._json = None
+                self._printer.close()
+        self._printer = None
+
+    def alert(self, **fields: object) -> None:
+        with self._printing():
+            print_line(sys.stdout, fields)
+
+    def check_reader(self) -> None:
+        """Alerts may be hours apart, so the death of their reader must not wait for the next one to show."""
+        with contextlib.suppress(AttributeError, OSError, ValueError), self._printing():
+            poll = select.poll()
+            poll.register(sys.stdout, select.POLLERR)
+            if poll.poll(0):
+                raise BrokenPipeError
 
     def count(self, frame: Frame) -> None:
         counts, messages, source = self.counts, self.messages, frame.source

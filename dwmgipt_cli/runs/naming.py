@@ -3,14 +3,15 @@
 import itertools
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from dwmgipt_cli.names import as_text
+from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.readers.frames import may_hold_several
-from dwmgipt_cli.readers.input_settings import InputSettings
-from dwmgipt_cli.readers.recordings import Source, stamp_of
+from dwmgipt_cli.readers.path_times import time_in_path
+from dwmgipt_cli.readers.recordings import Source
 from dwmgipt_cli.runs.listing import Entry, Listing
 from dwmgipt_cli.runs.record import Record
 
@@ -23,16 +24,40 @@ def alternatives(name: str) -> Iterator[str]:
     return itertools.chain([name], (f"{name}~{number}" for number in itertools.count(2)))
 
 
-def recording_key(name: str, path: Path, *, is_still: bool, is_joined: bool) -> tuple[str, bytes, str]:
+def recording_key(
+    name: str, path: Path, *, is_still: bool, is_joined: bool, pattern: str = ""
+) -> tuple[str, bytes, str]:
     """A file's recording. Files from two folders are two recordings, even under one name."""
     folder = name.rpartition("/")[0]
     if is_still:
         return folder, os.fsencode(path.parent), "stills"
-    if is_joined:
-        dated = _DATED_FOLDERS.search(folder)
-        levels = len(dated[0].strip("/").split("/")) if dated else 0
-        return folder[: dated.start()] if dated else folder, os.fsencode(path.parents[levels]), "joined"
-    return name, os.fsencode(path), "video"
+    if not is_joined:
+        return name, os.fsencode(path), "video"
+    parts = folder.split("/") if folder else []
+    dated = _dated_folders(parts, path, pattern)
+    kept = [part for place, part in enumerate(parts) if place not in dated]
+    # The origin is the folder's path without them, and need not exist.
+    depth = len(parts) - min(dated, default=len(parts))
+    origin = path.parents[depth].joinpath(*kept[len(parts) - depth :])
+    return "/".join(kept), os.fsencode(origin), "joined"
+
+
+def _dated_folders(parts: list[str], path: Path, pattern: str) -> set[int]:
+    """Which of a file's folders only tell its date or its hour. Those do not part a camera's recording."""
+    folder, named = "/".join(parts), time_in_path(path, pattern)
+    ending = _DATED_FOLDERS.search(folder)
+    dated = set(range(len(parts) - len(ending[0].strip("/").split("/")), len(parts))) if ending else set()
+    if not named:
+        return dated
+    time, unseen = named.time, time_in_path(Path(path.name), pattern) is None
+    fields = {f"{time:{code}}" for code in ("%Y", "%y", "%m", "%d", "%H", "%j", "%b", "%B")}
+    for place, part in enumerate(parts):
+        is_date = f"{time:%Y}" in part and re.fullmatch(r"[-_. \dYMDHT]+", part, re.IGNORECASE)
+        # Two digits may also be a camera's number. They are a time if a date leads to them or the name needs them.
+        is_field = part.lower().removesuffix("h") in map(str.lower, fields) and (unseen or place - 1 in dated)
+        if is_date or is_field:
+            dated.add(place)
+    return dated
 
 
 def name_recordings(record: Record) -> None:
@@ -57,10 +82,26 @@ def _telling_prefixes(roots: set[bytes]) -> dict[bytes, str]:
 class Namer:
     """`any_case` says that the output disk takes `A` and `a` for one name."""
 
-    def __init__(self, listing: Listing, record: Record, settings: InputSettings, *, any_case: bool) -> None:
-        self._listing, self._record, self._settings, self._any_case = listing, record, settings, any_case
+    def __init__(
+        self,
+        listing: Listing,
+        record: Record,
+        settings: Settings,
+        is_copy: Callable[[Source, Path], bool],
+        *,
+        any_case: bool,
+    ) -> None:
+        self._listing, self._record, self._settings, self._any_case = (
+            listing,
+            record,
+            settings.input,
+            any_case,
+        )
+        self._joining, self._is_copy = settings.recording, is_copy
         self._prefixes = record.prefixes()
+        self._gone_roots: list[bytes] = []
         if new_roots := listing.roots() - set(self._prefixes):
+            self._gone_roots = [root for root in self._prefixes if not os.path.lexists(root)]
             self._choose_prefixes(new_roots)
 
     def _choose_prefixes(self, new_roots: set[bytes]) -> None:
@@ -85,7 +126,7 @@ class Namer:
         """The source of this name, if its file is gone and `path` is that file in a new place."""
         old = self._record.source_named(name)
         is_gone = old and old.path and old.stamp and not os.path.lexists(old.path)
-        return old if old and is_gone and old.stamp == stamp_of(path) else None
+        return old if old and is_gone and self._is_copy(old, path) else None
 
     def known(self, entry: Entry) -> Source | None:
         """The file's source in the record. Its recording follows a file that has moved, and so stays one."""
@@ -94,10 +135,39 @@ class Namer:
         plain = self._prefixes[entry.root] + entry.stem
         if not (moved := self._moved(plain, entry.path) or self._moved(plain + entry.suffix, entry.path)):
             return None
-        is_alone = self._record.recording(moved.recording).kind == "video"
-        origin = os.fsencode(entry.path if is_alone else entry.path.parent)
-        self._record.update_recording(moved.recording, origin=origin)
-        return self._record.add_source(replace(moved, path=entry.path))
+        moved = self._record.add_source(replace(moved, path=entry.path))
+        self.follow(moved)
+        return moved
+
+    def _key(self, source: Source, *, is_joined: bool) -> tuple[str, bytes, str]:
+        assert source.path
+        return recording_key(
+            source.name,
+            source.path,
+            is_still=source.is_still,
+            is_joined=is_joined,
+            pattern=self._joining.pattern,
+        )
+
+    def follow(self, moved: Source) -> None:
+        """Move a recording with its file. A joined one stays if the file was only put aside within its folder."""
+        stored = self._record.recording(moved.recording)
+        if not stored.kind.startswith("joined"):
+            self._record.update_recording(stored.id, origin=self._key(moved, is_joined=False)[1])
+        elif moved.path and not moved.path.is_relative_to(os.fsdecode(stored.origin)):
+            self._record.update_recording(stored.id, origin=self._key(moved, is_joined=True)[1])
+
+    def recording_of(self, source: Source) -> int:
+        """A new file's recording. If a camera's input folder has gone and a new one is given, that takes over."""
+        folder, origin, kind = self._key(source, is_joined=self._joining.join)
+        for each in self._record.recordings() if kind == "joined" and self._gone_roots else ():
+            if (
+                each.folder == folder
+                and each.kind.startswith(kind)
+                and each.origin.startswith(tuple(self._gone_roots))
+            ):
+                self._record.update_recording(each.id, origin=origin)
+        return self._record.recording_for(folder, origin, kind)
 
     def new_name(self, entry: Entry, *, is_reused: bool = False) -> str:
         """A file whose path `is_reused` is numbered, since its suffix would not tell it from the earlier."""

@@ -31,8 +31,14 @@ _ADD = f"""
     ON CONFLICT DO UPDATE SET ({_CELLS}) = ({_NEW_CELLS}) WHERE ({_CELLS}) IS NOT ({_NEW_CELLS})
 """
 
+_POSITIONS = (
+    *((table, "position") for table in ("checkpoints", "outdated_recordings", "clips")),
+    ("clips", "last_position"),
+)
+
 # Where a frame comes in the order of its recording: its source's position, and its number in that source.
 Mark = tuple[str, int]
+LAST_MARK: Mark = ("\U0010ffff", 0)
 
 
 class StoredRecording(NamedTuple):
@@ -48,7 +54,7 @@ class StoredRecording(NamedTuple):
 
 
 class StoredSpan(NamedTuple):
-    """A track or a clip, with the places of its first and last frames. A clip's `cells` are its row."""
+    """A track or a stretch of time, with the places of its first and last frames."""
 
     id: int
     first: int
@@ -62,7 +68,7 @@ def numbered_range(folder: str) -> tuple[str, str, str]:
 
 
 def _source(cells: tuple[Any, ...]) -> Source:
-    name, path, stamp, is_still, start, *rest = cells[:9]
+    name, path, stamp, is_still, start, *rest = cells[:9] + cells[10:]
     start = start and Start(*json.loads(start))
     return Source(name, path and Path(os.fsdecode(path)), stamp, bool(is_still), start, *rest)
 
@@ -152,7 +158,7 @@ class Record(Database):
         query = """
             SELECT stamp FROM sources JOIN recordings ON recordings.id = recording
             WHERE path = ? AND is_current AND NOT is_open
-            AND frames = (SELECT max(number) + 1 FROM frames WHERE source = sources.id)
+            AND frames = (SELECT coalesce(max(number) + 1, 0) FROM frames WHERE source = sources.id)
             AND NOT EXISTS (
                 SELECT 1 FROM frames INDEXED BY failed_frames WHERE source = sources.id AND error != ''
             )
@@ -187,7 +193,7 @@ class Record(Database):
     def unfinished_sources(self) -> list[Source]:
         """Those with a failed frame, and those that an open recording has frames left of."""
         failed = "id IN (SELECT source FROM frames WHERE error != '')"
-        left = "frames IS NOT (SELECT max(number) + 1 FROM frames WHERE source = id)"
+        left = "frames IS NOT (SELECT coalesce(max(number) + 1, 0) FROM frames WHERE source = id)"
         return list(
             self._sources(f"{failed} OR recording IN (SELECT id FROM recordings WHERE is_open) AND {left}")
         )
@@ -196,10 +202,40 @@ class Record(Database):
         """Enter a source, or with its `id`, change it."""
         path, start = source.path and os.fsencode(source.path), source.start and json.dumps(source.start)
         cells = (source.name, path, source.stamp, source.is_still, start, source.id or None, source.recording)
-        query = "REPLACE INTO sources VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 1)"
-        return replace(
-            source, id=self.db.execute(query, (*cells, source.position, source.frames)).lastrowid or 0
+        rest = (source.position, source.frames, source.id, source.skip, source.most, source.opening)
+        is_current = "iif(EXISTS (SELECT 1 FROM sources WHERE id = ? AND is_current ISNULL), NULL, 1)"
+        added = self.db.execute(
+            f"REPLACE INTO sources VALUES ({'?, ' * 9}{is_current}, ?, ?, ?)", cells + rest
         )
+        return replace(source, id=added.lastrowid or 0)
+
+    def move_source(self, source: Source) -> None:
+        """Change a source whose position may differ, and whatever refers to its frames by that."""
+        old = self.value("SELECT position FROM sources WHERE id = ?", source.id)
+        self.add_source(source)
+        for table, column in _POSITIONS if old != source.position else ():
+            query = f"UPDATE {table} SET {column} = ? WHERE recording = ? AND {column} = ?"
+            self.db.execute(query, (source.position, source.recording, old))
+
+    def neighbour(self, source: Source, step: int) -> Source | None:
+        """The nearest source before (−1) or after (1) this one that has recorded frames."""
+        sign, order = (">", "") if step > 0 else ("<", "DESC")
+        has_frames = "EXISTS (SELECT 1 FROM frames WHERE source = id)"
+        query = f"recording = ? AND position {sign} ? AND {has_frames} ORDER BY position {order} LIMIT 1"
+        return next(self._sources(query, source.recording, source.position), None)
+
+    def videos_opening_with(self, checksum: int | None) -> list[Source]:
+        return list(self._sources("opening = ?", checksum))
+
+    def videos_around(self, recording: int, start: str, end: str, earlier: int) -> Iterator[Source]:
+        """Those of a recording's camera that begin between two positions, and a few that begin before."""
+        query = "SELECT id FROM recordings WHERE (folder, origin) = (SELECT folder, origin FROM recordings WHERE id = ?)"
+        timed = "recording = ? AND NOT is_still AND start NOTNULL AND most IS NOT 0"
+        for (each,) in self.db.execute(query, (recording,)).fetchall():
+            yield from self._sources(f"{timed} AND position BETWEEN ? AND ?", each, start, end)
+            yield from self._sources(
+                f"{timed} AND position < ? ORDER BY position DESC LIMIT ?", each, start, earlier
+            )
 
     def end_source(self, source: Source, frames: int) -> None:
         self.db.execute("UPDATE sources SET frames = ? WHERE id = ?", (frames, source.id))
@@ -225,6 +261,37 @@ class Record(Database):
 
     def add_todo(self, source: Source) -> None:
         self.db.execute("INSERT OR IGNORE INTO todo VALUES (?)", (source.id,))
+
+    def add_revisit(self, source: Source, number: int) -> None:
+        """Have a video tracked again from this frame on. With its length, that is only the cut after it."""
+        query = "INSERT INTO revisits VALUES (?1, ?2) ON CONFLICT DO UPDATE SET number = min(number, ?2)"
+        self.db.execute(query, (source.id, number))
+        self.update_recording(source.recording, is_open=True)
+
+    def remove_revisit(self, source: Source) -> None:
+        self.db.execute("DELETE FROM revisits WHERE source = ?", (source.id,))
+
+    def sources_to_revisit(self) -> list[Source]:
+        return list(self._sources("id IN (SELECT source FROM revisits) ORDER BY recording, position"))
+
+    def first_to_do(self, source: Source) -> int | None:
+        """The first of a source's frames that is missing or is to be revisited."""
+        number, done = (
+            self.value("SELECT number FROM revisits WHERE source = ?", source.id),
+            self.done(source),
+        )
+        if number is None:
+            return None if done == source.frames else done
+        return min(number, done) if source.is_intact() else done
+
+    def add_unchecked(self, source: Source) -> None:
+        self.db.execute("INSERT OR IGNORE INTO unchecked VALUES (?)", (source.id,))
+
+    def take_unchecked(self) -> list[Source]:
+        """The finished videos whose ends are yet to be compared with their neighbours'."""
+        sources = list(self._sources("id IN unchecked AND frames NOTNULL ORDER BY recording, position"))
+        self.db.executemany("DELETE FROM unchecked WHERE source = ?", [(source.id,) for source in sources])
+        return sources
 
     def set_listed(self, paths: Iterable[str]) -> None:
         query = "INSERT OR IGNORE INTO listed SELECT id FROM sources WHERE path = ? AND is_current"
@@ -286,6 +353,12 @@ class Record(Database):
         """
         self.db.execute(query, (source.recording, source.position, number))
 
+    def outdate_all(self) -> None:
+        self.db.execute(
+            "INSERT OR IGNORE INTO outdated_blocks SELECT name, block FROM totals JOIN sources ON id = source"
+        )
+        self.db.execute("REPLACE INTO outdated_recordings SELECT id, '', 0 FROM recordings")
+
     def outdated_from(self, recording: int) -> Mark | None:
         """The first frame that a recording's tracks, MOT text and videos do not show yet."""
         query = "SELECT position, number FROM outdated_recordings WHERE recording = ?"
@@ -328,14 +401,25 @@ class Record(Database):
         """The number that follows a source's last recorded frame."""
         return self.value("SELECT max(number) + 1 FROM frames WHERE source = ?", source.id) or 0
 
-    def frame_rate(self, source: Source, count: int) -> float | None:
-        """In frames a second, over a source's first frames; None if they have no times."""
-        query = """
-            SELECT (max(number) - min(number)) / (max(time) - min(time)) FROM (
-                SELECT number, time FROM frames WHERE source = ? AND error = '' AND time NOTNULL LIMIT ?
-            )
-        """
-        return self.value(query, source.id, count)
+    def ends_of(self, source: Source, stop: int = 2**62) -> list[Frame]:
+        """A source's first and last good frames before a number; none if it has none."""
+        query = (
+            "SELECT * FROM frames WHERE source = ? AND number < ? AND error = '' ORDER BY number {} LIMIT 1"
+        )
+        rows = (self.db.execute(query.format(order), (source.id, stop)).fetchone() for order in ("", "DESC"))
+        return [_frame(source, cells) for cells in rows if cells]
+
+    def last_good_before(self, recording: int, mark: Mark) -> Frame | None:
+        source = next(iter(self.last_sources(recording, 1, mark[0])), None)
+        while source and not (ends := self.ends_of(source, mark[1] if source.position == mark[0] else 2**62)):
+            source = self.neighbour(source, -1)
+        return ends[-1] if source else None
+
+    def steps_in(self, source: Source, count: int) -> list[float]:
+        """The seconds from each of a source's first frames to the next, where those are known."""
+        query = "SELECT number, time + offset FROM frames WHERE source = ? AND error = '' AND time NOTNULL LIMIT ?"
+        pairs = itertools.pairwise(self.db.execute(query, (source.id, count)))
+        return [(later - earlier) / (second - first) for (first, earlier), (second, later) in pairs]
 
     def place_of(self, recording: int, mark: Mark) -> int:
         """A frame's place: how many of its recording's frames come before it."""
@@ -347,6 +431,10 @@ class Record(Database):
 
     def frames_from(self, recording: int, place: int, stop: Mark | None = None) -> Iterator[Frame]:
         """A recording's frames in order, from a place on, and up to `stop`."""
+        if start := self.mark_at(recording, place):
+            yield from self.frames_between(recording, start, stop)
+
+    def mark_at(self, recording: int, place: int) -> Mark | None:
         query = """
             SELECT position, ?2 - reach + length FROM (
                 SELECT position, length, sum(length) OVER (ORDER BY position) AS reach FROM (
@@ -355,8 +443,7 @@ class Record(Database):
                 )
             ) WHERE reach > ?2 LIMIT 1
         """
-        if start := self.db.execute(query, (recording, place)).fetchone():
-            yield from self.frames_between(recording, start, stop)
+        return self.db.execute(query, (recording, place)).fetchone()
 
     def frames_between(self, recording: int, start: Mark, stop: Mark | None) -> Iterator[Frame]:
         for source in self.sources_in(recording, start[0], stop[0] if stop else None):
@@ -365,7 +452,7 @@ class Record(Database):
                 source, first, stop[1] if stop and source.position == stop[0] else 2**62
             )
 
-    # Tracks and clips
+    # Tracks and stretches of time
 
     def add_span(
         self, kind: str, recording: int, number: int, places: tuple[int, int], cells: object
@@ -374,7 +461,7 @@ class Record(Database):
         self.db.execute("REPLACE INTO spans VALUES (?, ?, ?, ?, ?, ?)", row)
 
     def spans(self, kind: str, recording: int, reaching: int = 0) -> list[StoredSpan]:
-        """The tracks or the clips that end at the place `reaching` or later, in order."""
+        """Those that end at the place `reaching` or later, in order."""
         query = "SELECT id, first, last, cells FROM spans WHERE kind = ? AND recording = ? AND last >= ?"
         rows = self.db.execute(query, (kind, recording, reaching))
         return [

@@ -3,25 +3,26 @@
 import itertools
 from collections.abc import Iterator
 
-from dwmgipt_cli.pipeline.chunks import Job
+from dwmgipt_cli.pipeline.chunks import Frame, Job, Role
 from dwmgipt_cli.pipeline.linking import Linker
 from dwmgipt_cli.pipeline.stream import Recording
 from dwmgipt_cli.readers.recordings import Source, Span
 from dwmgipt_cli.runs import checkpoints
 from dwmgipt_cli.runs.checkpoints import StoredCheckpoint
+from dwmgipt_cli.runs.clocks import resume_timeline
 from dwmgipt_cli.runs.record import Record, StoredRecording
-
-# Without its state, a tracker follows this many recorded frames again.
-WARM_UP_FRAMES = 50
+from dwmgipt_cli.runs.revisit import CONTEXT_FRAMES, Revisit
 
 
 def recordings_to_do(record: Record, job: Job) -> Iterator[Recording]:
     for stored in record.recordings(only_todo=True):
+        if job.settings.track.enabled and _leave_for_revisit(record, stored):
+            continue
         recording = Recording(stored.name, stored.id)
         if job.settings.track.enabled:
             spans = _tracked(record, job, stored, recording)
         else:
-            recording.linker = _on_the_time_line(record, job, stored)
+            recording.linker = _on_the_timeline(record, job, stored)
             spans = itertools.chain.from_iterable(
                 _left_in(record, source) for source in record.sources_in(stored.id, only_todo=True)
             )
@@ -32,13 +33,32 @@ def recordings_to_do(record: Record, job: Job) -> Iterator[Recording]:
         yield recording
 
 
-def _on_the_time_line(record: Record, job: Job, stored: StoredRecording) -> Linker:
-    """Without tracking there is no checkpoint, so the first file and the last one done stand in."""
+def revisits(record: Record, job: Job) -> Iterator[Recording]:
+    """Each must be recorded before the next is taken, since that one reads the record."""
+    while sources := record.sources_to_revisit():
+        source = sources[0]
+        revisit = Revisit(record, job, record.recording(source.recording))
+        yield revisit.recording(source, record.first_to_do(source) or 0)
+
+
+def _leave_for_revisit(record: Record, stored: StoredRecording) -> bool:
+    """Whether a video's new frames cannot simply follow a checkpoint. They are then noted for `revisits`."""
+    if stored.kind.startswith("stills"):
+        return False
+    is_revisited = any(source.recording == stored.id for source in record.sources_to_revisit())
+    if not is_revisited and (checkpoints.latest(record, stored.id) or not record.mark_at(stored.id, 0)):
+        return False
+    left = [s for s in record.sources_in(stored.id, only_todo=True) if s.frames != record.done(s)]
+    for source in left:
+        record.add_revisit(source, record.done(source))
+    record.update_recording(stored.id, is_open=is_revisited or bool(left))
+    return True
+
+
+def _on_the_timeline(record: Record, job: Job, stored: StoredRecording) -> Linker:
+    """Without tracking there is no checkpoint, and only the timeline goes on."""
     linker, position = Linker(job.settings), next(record.sources_in(stored.id, only_todo=True)).position
-    earlier = [source for source in record.last_sources(stored.id, 2, position) if source.position < position]
-    for source in (next(record.sources_in(stored.id)), *earlier) if earlier else ():
-        for frame in record.frames_of(source, record.done(source) - 1):
-            linker.follow(frame)
+    resume_timeline(linker.timeline, record, stored.id, (position, 0))
     return linker
 
 
@@ -64,7 +84,7 @@ def _tracked(record: Record, job: Job, stored: StoredRecording, recording: Recor
     if checkpoint and recording.linker is None:
         checkpoint = _warm_up(record, job, recording, checkpoint)
     if checkpoint is None:
-        return map(Span, record.sources_in(stored.id))
+        return (Span(source) for source in record.sources_in(stored.id) if source.most != 0)
     context: list[Source] = []
     if stored.kind.startswith("stills"):
         earlier = record.last_sources(stored.id, job.overlap[0], checkpoint.position)
@@ -76,7 +96,7 @@ def _tracked(record: Record, job: Job, stored: StoredRecording, recording: Recor
     spans = (
         Span(source, number * (source.position == position))
         for source in record.sources_in(stored.id, position)
-        if source.position != position or source.frames != number
+        if source.most != 0 and (source.position != position or source.frames != number)
     )
     return itertools.chain(map(Span, context), spans)
 
@@ -85,15 +105,20 @@ def _warm_up(
     record: Record, job: Job, recording: Recording, checkpoint: StoredCheckpoint
 ) -> StoredCheckpoint | None:
     """Stand in for a state that another version wrote, or that is damaged. Return how far that gets."""
-    first = max(checkpoint.settled - WARM_UP_FRAMES, 0)
+    first = max(checkpoint.settled - CONTEXT_FRAMES, 0)
     taken, last = first, None
     for last in itertools.islice(record.frames_from(recording.id, first), checkpoint.taken - first):  # noqa: B007
         taken += 1
     if last is None:
         return None
     settled = min(checkpoint.settled, taken)
-    frames = itertools.islice(record.frames_from(recording.id, first), taken - first)
-    recording.linker = Linker(job.settings, checkpoints.track_count(record, recording.id) + 1)
-    recording.linker.warm_up(itertools.islice(frames, settled - first), settled)
-    recording.recorded = frames
-    return StoredCheckpoint(taken, settled, last.source.position, last.number, b"")
+
+    def recorded() -> Iterator[Frame]:
+        for place, frame in zip(range(first, taken), record.frames_from(recording.id, first), strict=False):
+            frame.role = Role.CONTEXT_BEFORE if place < settled else Role.LATEST
+            yield frame
+
+    linker = recording.linker = Linker(job.settings, checkpoints.track_count(record, recording.id) + 1)
+    resume_timeline(linker.timeline, record, recording.id, record.mark_at(recording.id, first) or last.mark)
+    linker.taken, recording.recorded = first, recorded()
+    return StoredCheckpoint(taken, settled, *last.mark, b"")

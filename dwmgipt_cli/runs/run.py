@@ -14,17 +14,20 @@ from pathlib import Path
 from dwmgipt_cli import __version__
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.registry import describe_method
-from dwmgipt_cli.errors import UsageError
+from dwmgipt_cli.errors import AffectsCount, UsageError
 from dwmgipt_cli.pipeline.chunks import Frame, Job, Worker
 from dwmgipt_cli.pipeline.presets import Choice, load_settings
+from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.pipeline.stream import Event, Recording, RecordingEnd, Stream, Workers
 from dwmgipt_cli.progress import progress, say
+from dwmgipt_cli.readers.clocks import clock_text
 from dwmgipt_cli.readers.formats import IMAGE_SUFFIXES, VIDEO_SUFFIXES
 from dwmgipt_cli.readers.inputs import Finder
-from dwmgipt_cli.readers.pipes import Pipe, is_pipe
+from dwmgipt_cli.readers.pipes import Pace, Pipe, is_pipe
 from dwmgipt_cli.readers.recordings import Source
 from dwmgipt_cli.readers.video import require_video
 from dwmgipt_cli.runs import checkpoints, folder, tables
+from dwmgipt_cli.runs.clocks import correct_clocks
 from dwmgipt_cli.runs.database import explained
 from dwmgipt_cli.runs.images import DiskForecast, lacking_images
 from dwmgipt_cli.runs.listing import Listing, is_being_written, keep_chosen_stills, list_inputs
@@ -33,13 +36,15 @@ from dwmgipt_cli.runs.naming import alternatives, name_recordings
 from dwmgipt_cli.runs.outputs import Outputs
 from dwmgipt_cli.runs.plan import Plan
 from dwmgipt_cli.runs.record import Record
-from dwmgipt_cli.runs.resume import recordings_to_do
-from dwmgipt_cli.runs.settings import continued, store_settings, upgrade_notes
+from dwmgipt_cli.runs.resume import recordings_to_do, revisits
+from dwmgipt_cli.runs.settings import continued, store_settings, upgrade_notes, with_lasting_zone
 from dwmgipt_cli.runs.sinks import VIDEO_KINDS, Destination, first_live_place
 from dwmgipt_cli.runs.summary import Counts, now, write_summary
+from dwmgipt_cli.runs.videos import Videos
 from dwmgipt_cli.stopping import Stopped, stop_on_signals
 from dwmgipt_cli.workers.machine import available_cores, prepare_process
 from dwmgipt_cli.workers.pool import local_workers
+from dwmgipt_cli.writers.alerts import AlertSink
 from dwmgipt_cli.writers.images import ImageFiles
 from dwmgipt_cli.writers.layout import RECORD, is_output
 from dwmgipt_cli.writers.registry import FRAME_KINDS
@@ -47,6 +52,11 @@ from dwmgipt_cli.writers.rows import JsonSink
 
 # Without --wait, a video that is met in a folder has this long to be finished.
 WAIT_SECONDS = 60
+FEED_CHANGES = {
+    "stalled": "the feed has stalled: nothing has come for {:.0f} s.",
+    "resumed": "the feed has resumed after {:.0f} s.",
+    "late": "the search is {:.0f} s behind the camera. Give it more --jobs, a smaller --roi or fewer frames.",
+}
 
 
 @dataclass(frozen=True)
@@ -65,6 +75,7 @@ class Request:
     allow_empty: bool
     skip_empty: bool
     as_json: bool
+    alerts: bool
     wait: float | None
     jobs: int | None
     scheduler: str | None
@@ -100,6 +111,8 @@ class Run:
                 else:
                     self._into_folder(out, listing, started, clock)
                 self._check_signals(is_last=True)
+                if self._request.alerts and self._reporter.is_reader_gone:
+                    raise Stopped("the program that reads the alerts has ended.", remedy="Start both again.")
         except OSError as error:
             place = error.filename or out or "standard output"
             raise Stopped(f"{place}: {error.strerror or error}. Mend that first.") from None
@@ -153,7 +166,8 @@ class Run:
         images = ImageFiles(
             request.out or Path(), kinds, settings.input.polarity, request.skip_empty, is_remote
         )
-        keeps_pictures = bool(kinds and VIDEO_KINDS & {*request.kinds, *earlier_kinds})
+        is_filmed = bool(kinds and VIDEO_KINDS & {*request.kinds, *earlier_kinds})
+        keeps_pictures = is_filmed or bool(request.alerts and request.out)
         return replace(Job.of(settings, images, request.ignore), keeps_pictures=keeps_pictures), images
 
     def _workers(self, job: Job) -> Workers:
@@ -172,12 +186,53 @@ class Run:
             number = record.recording_for(name, b"", "pipe")
             source = record.add_source(Source(name, recording=number, position=name))
             name_recordings(record)
-            yield Recording(name, number, frames=pipe.frames(source, job.settings.input))
+            timing = job.settings.recording
+            pace = Pace(
+                1 / (timing.rate or job.settings.track.video.rate), bool(timing.rate), bool(timing.start)
+            )
+            pipe.on_change = functools.partial(self._tell_of_feed, name, job.settings)
+            yield Recording(name, number, frames=pipe.frames(source, job.settings.input, pace))
+
+    def _tell_of_feed(self, name: str, settings: Settings, change: str, seconds: float) -> None:
+        text = f"{name}: {FEED_CHANGES[change].format(seconds)}"
+        self._messages.warn(text if change == "resumed" else AffectsCount(text))
+        if self._request.alerts:
+            clock = clock_text(time.time(), settings.recording.tzinfo)
+            self._reporter.alert(event=change, clock=clock, seconds=round(seconds, 1))
+
+    def _while_idle(self, outputs: Outputs | None) -> None:
+        if outputs:
+            outputs.while_idle()
+        if self._request.alerts:
+            self._reporter.check_reader()
+        if self._reporter.is_reader_gone:
+            self._stop_feeds()
+
+    def _events(
+        self, stream: Stream, record: Record, images: ImageFiles, kinds: Iterable[str]
+    ) -> Iterator[Event]:
+        """Images that are missing, then the new frames, and then the parts that must be tracked again."""
+        job = stream.job
+        yield from stream.with_images(lacking_images(record, images, needs_shape="coco" in kinds))
+        yield from stream.events(self._recordings(record, job))
+        videos = Videos(
+            record,
+            job.settings,
+            self._messages.warn,
+            functools.partial(folder.remove_images, record, images.out),
+        )
+        for is_last in (False, True):
+            for recording in revisits(record, job):
+                yield from stream.events([recording])
+            if not is_last:
+                videos.check_cuts()
 
     def _print_only(self, listing: Listing) -> None:
         record, (job, _) = self._stack.enter_context(contextlib.closing(Record())), self._job()
         Plan(record, job, self._messages.warn, self._is_waiting).enter(listing)
         counts, last_track = self._counts, 0
+        for pipe in self._pipes:
+            pipe.on_idle = functools.partial(self._while_idle, None)
         for event in self._reported(
             Stream(job, self._workers(job)).events(self._recordings(record, job)), record
         ):
@@ -189,9 +244,10 @@ class Run:
 
     def _into_folder(self, out: Path, listing: Listing, started: str, clock: float) -> None:
         request, reporter = self._request, self._reporter
-        kinds = (*request.kinds, *["mot"] * self._settings.track.enabled)
+        kinds = (*request.kinds, *["mot"] * self._settings.track.enabled, *["snapshots"] * request.alerts)
         record = self._claimed(out, kinds, listing)
         job, images = self._job(record.fact("kinds"))
+        correct_clocks(record, job.settings)
         remove = functools.partial(folder.remove_images, record, out)
         plan = Plan(record, job, self._messages.warn, self._is_waiting, remove, reporter.count)
         plan.enter(listing, any_case=(out / RECORD.upper()).exists())
@@ -203,12 +259,13 @@ class Run:
             DiskForecast(record, images, job.settings.input, self._messages),
         )
         outputs.recount()
+        for pipe in self._pipes:
+            pipe.on_idle = functools.partial(self._while_idle, outputs)
 
         stream = Stream(
             job, self._workers(job), functools.partial(checkpoints.track_id, record), checkpoints.save
         )
-        lacking = lacking_images(record, images, needs_shape="coco" in kinds)
-        events = itertools.chain(stream.with_images(lacking), stream.events(self._recordings(record, job)))
+        events = self._events(stream, record, images, kinds)
         total = len(listing) if listing.suffixes() <= IMAGE_SUFFIXES and not self._pipes else None
         for event in self._reported(events, record, outputs.add, total):
             if isinstance(event, Frame):
@@ -220,7 +277,7 @@ class Run:
             if job.settings.track.enabled:
                 record.db.rollback()
             outputs = Outputs(to, images)
-        outputs.finish()
+        held = outputs.finish()
 
         self._counts.tracks = tables.track_count(record) if job.settings.track.enabled else None
         self._counts.seconds = time.perf_counter() - clock
@@ -229,6 +286,8 @@ class Run:
         write_summary(record, job.settings, self._counts, started, dict(given))
         record.set_fact("unfinished", reporter.is_reader_gone and not self._pipes)
         record.commit()
+        if held:
+            raise Stopped(f"{held[0]}: another program holds it open. Close it there.")
 
     def _claimed(self, out: Path, kinds: tuple[str, ...], listing: Listing) -> Record:
         """Lock the folder and open its record. It goes on with the settings that made its results."""
@@ -250,6 +309,7 @@ class Run:
                 told.append(f"{place} {__version__}")
         record.set_fact("told", told)
         messages.log(f"method: {describe_method(self._settings, load_settings('paper'))}")
+        self._settings = with_lasting_zone(record, self._settings)
         return record
 
     def _tidy(self, record: Record, out: Path, kinds: Iterable[str]) -> None:
@@ -259,12 +319,14 @@ class Run:
             if record.fact("unfinished"):
                 folder.tidy(out, kinds)
 
-    def _json_sink(self, record: Record, frame: Frame) -> JsonSink:
-        """A track that an earlier run began is printed whole."""
-        number = frame.source.recording
-        place = record.place_of(number, (frame.source.position, frame.number)) if self._request.out else 0
+    def _printer(self, record: Record, frame: Frame) -> JsonSink | AlertSink:
+        """It is first given the tracks that an earlier run began, so that they are printed whole."""
+        number, request = frame.source.recording, self._request
+        place = record.place_of(number, frame.mark) if request.out else 0
         start = first_live_place(record, number, place, self._settings)
         earlier = itertools.islice(record.frames_from(number, start), place - start)
+        if request.alerts:
+            return AlertSink(sys.stdout, request.out, self._settings, earlier)
         return JsonSink(sys.stdout, record.recording(number).name, self._settings, earlier)
 
     def _reported(
@@ -275,9 +337,10 @@ class Run:
         total: int | None = None,
     ) -> Iterator[Event]:
         """Pass the events through, keeping each frame and telling the user of it."""
-        reporter, is_quiet = self._reporter, self._messages.quiet or self._request.as_json
-        if self._request.as_json:
-            reporter.json_for = functools.partial(self._json_sink, record)
+        reporter, is_printed = self._reporter, self._request.as_json or self._request.alerts
+        is_quiet = self._messages.quiet or is_printed
+        if is_printed:
+            reporter.printer_for = functools.partial(self._printer, record)
         for event in progress(events, total, quiet=is_quiet, counts=lambda event: isinstance(event, Frame)):
             if isinstance(event, Frame) and keep(event):
                 reporter.add(event)
@@ -285,5 +348,7 @@ class Run:
                 reporter.end(event)
             yield event
             self._check_signals()
+            if self._request.alerts:
+                reporter.check_reader()
             if reporter.is_reader_gone and not (self._stop_feeds() or any(p.is_stopped for p in self._pipes)):
                 return

@@ -3,7 +3,12 @@
 import ast
 import contextlib
 import hashlib
+import warnings
+from datetime import datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import tzlocal
 
 from dwmgipt_cli import __version__, networks, schema
 from dwmgipt_cli.arrays import Array
@@ -19,8 +24,16 @@ from dwmgipt_cli.writers.atomic import write_if_changed
 from dwmgipt_cli.writers.encode import encode_image
 from dwmgipt_cli.writers.layout import CONFIG, IGNORE_MASK
 
-# These change no detection, and the mask counts by its content rather than its path.
-_FREE = ("input.max_pixels", "input.ignore_mask", "lines", "events.before", "events.after", "events.longest")
+CLOCK_KEYS = tuple(f"recording.{key}" for key in ("start", "zone", "camera_timezone", "pattern", "rate"))
+# These may differ from run to run. The mask counts by its content rather than its path.
+_FREE: tuple[str, ...] = (
+    "input.max_pixels",
+    "input.ignore_mask",
+    "events.before",
+    "events.after",
+    "events.longest",
+)
+_FREE += ("lines", "zones", "every", *CLOCK_KEYS)
 _NETWORK = "learned.network"
 
 
@@ -44,6 +57,9 @@ def _request(preset: str, named: dict[str, object]) -> tuple[str, list[tuple[str
 def store_settings(record: Record, settings: Settings, ignore: Array | None, choice: Choice) -> None:
     """Commit the settings to the record, then write config.yaml and its own copy of the ignore mask."""
     out = record.path.parent
+    # The settings that gave the recorded frames their times are kept until those have been corrected.
+    earlier = schema.flatten(stored_settings(old) if (old := record.fact("settings")) else settings)
+    record.set_fact("timed_with", record.fact("timed_with", {key: earlier[key] for key in CLOCK_KEYS}))
     record.set_fact("settings", schema.flatten(settings))
     record.set_fact("preset", record.fact("preset", choice.preset))
     record.set_fact("version", record.fact("version", __version__))
@@ -59,6 +75,18 @@ def store_settings(record: Record, settings: Settings, ignore: Array | None, cho
             settings, {_NETWORK: str(Path(settings.learned.network).expanduser().absolute())}
         )
     write_if_changed(out / CONFIG, to_yaml(settings).encode())
+
+
+def with_lasting_zone(record: Record, settings: Settings) -> Settings:
+    """The machine's time zone is noted at the first run, so that a later change of it relabels nothing."""
+    if not (zone := record.fact("machine_zone")):
+        zone = datetime.now().astimezone().strftime("%z")
+        with contextlib.suppress(LookupError, ValueError, OSError), warnings.catch_warnings(action="ignore"):
+            named = tzlocal.reload_localzone()
+            if datetime.now(named).strftime("%z") == zone:
+                zone = str(ZoneInfo(str(named)))
+        record.set_fact("machine_zone", zone)
+    return settings if settings.recording.zone.strip() else schema.changed(settings, {"recording.zone": zone})
 
 
 def _spelled(value: object) -> object:

@@ -7,6 +7,7 @@ earlier ones that they need: a few to continue from, or all of them if an output
 import contextlib
 import itertools
 import os
+import statistics
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,16 +15,20 @@ from pathlib import Path
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.pipeline.settings import Settings
+from dwmgipt_cli.pipeline.timeline import GAP_STEPS, VIDEO_GAP_SECONDS
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.recordings import SpanReader
 from dwmgipt_cli.runs import tables
-from dwmgipt_cli.runs.record import Mark, Record, StoredRecording, StoredSpan
+from dwmgipt_cli.runs.clips import ClipSink, can_be_cut
+from dwmgipt_cli.runs.counts import RecordedTime
+from dwmgipt_cli.runs.record import Mark, Record, StoredRecording
+from dwmgipt_cli.runs.tables import StoredClip
 from dwmgipt_cli.writers.layout import output_file, output_path
 from dwmgipt_cli.writers.mot import MotSink
 from dwmgipt_cli.writers.mp4 import GROUP, length_of
 from dwmgipt_cli.writers.overlay import visible
 from dwmgipt_cli.writers.tracks import Track, TrackSink, horizon
-from dwmgipt_cli.writers.videos import AnnotatedSink, Clip, EventSink, Footage
+from dwmgipt_cli.writers.videos import AnnotatedSink, Footage
 
 VIDEO_KINDS = frozenset({"annotated", "events"})
 # A recording's frame rate is measured on its first frames. They wait in memory, so large ones are fewer.
@@ -112,13 +117,14 @@ class RecordingSinks:
     def add(self, frame: Frame) -> None:
         """Take a frame from the stream. Any that the stream passed over are first read from the record."""
         if self._sinks:
-            if (mark := (frame.source.position, frame.number)) != self._next:
-                self._replay(mark)
+            if frame.mark != self._next:
+                self._replay(frame.mark)
             self._feed([frame])
 
     def save(self) -> None:
         for sink in self._sinks:
             sink.save()
+        self._record.set_fact("counts_stamp", None)
 
     def close(self) -> None:
         with contextlib.closing(self._reader):
@@ -127,6 +133,7 @@ class RecordingSinks:
             for sink in self._sinks:
                 sink.close()
         self._record.update_recording(self._recording.id, published=self._recording.published)
+        self._record.set_fact("counts_stamp", None)
         self._record.set_up_to_date(self._recording.id)
 
     def _replay(self, stop: Mark | None) -> None:
@@ -159,7 +166,7 @@ class RecordingSinks:
         outdated = {track.id for track in record.spans("track", recording.id, reach)}
 
         def keep(track: Track) -> None:
-            if track.last_place >= reach:
+            if track.last.place >= reach:
                 tables.add_track(record, recording, track, settings)
                 outdated.discard(track.id)
 
@@ -170,10 +177,13 @@ class RecordingSinks:
         def close() -> None:
             sink.close()
             for number in outdated:
-                tables.remove_track(record, recording, number, settings)
+                tables.remove_track(record, recording, number)
 
         sink = TrackSink(settings, keep, start)
         self._sinks.append(_Sink(start, lambda frame: sink.add(frame.without_picture()), close, save))
+        if settings.is_counting:
+            time = RecordedTime(record, recording.id, settings, changed)
+            self._sinks.append(_Sink(time.start, time.add, time.close, time.save))
 
     def _open_mot(self, changed: int | None) -> None:
         is_missing, reach = self._to.lacks(self._recording, "mot"), horizon(self._settings) // 2
@@ -222,47 +232,34 @@ class RecordingSinks:
         self._sinks.append(_Sink(start, sink.add, close))
 
     def _open_events(self, footage: Footage, changed: int) -> None:
-        """The clips that reach the change are cut again, unless their frames can no longer be read."""
-        start, outdated = max(changed - round(self._settings.events.before * footage.rate), 0), []
-        for clip in self._record.spans("event", self._recording.id, max(start - 1, 0)):
-            if clip.last >= changed - 1 and self._are_intact(clip.first, clip.last + 1):
-                start = min(start, clip.first)
-                outdated.append(clip)
+        """The clips that reach the change are cut again. Those whose frames have gone get only a new row."""
+        record, number = self._record, self._recording.id
+        start = max(changed - round(self._settings.events.before * footage.rate), 0)
+        near, reached = (record.mark_at(number, max(place - 1, 0)) for place in (start, changed))
+        outdated = []
+        for clip in tables.clips(record, number, near or ("", 0)):
+            if reached and clip.last < reached:
+                start = record.place_of(number, clip.last) + 1
             else:
-                start, outdated = clip.last + 1, []
-        self._sinks.append(self._event_sink(footage, start, outdated))
+                outdated.append(clip)
+        start = min([start, *(record.place_of(number, clip.first) for clip in outdated[:1])])
+        sink = ClipSink(record, self._recording, self._to.warn, footage, start, outdated)
+        self._sinks.append(_Sink(start, sink.add, sink.close))
 
-    def _event_sink(self, footage: Footage, start: int, outdated: list[StoredSpan]) -> _Sink:
-        record, recording, out = self._record, self._recording, self._to.out
-        places, paths = {clip.first for clip in outdated}, {out / clip.cells[0] for clip in outdated}
-
-        def keep(clip: Clip) -> None:
-            row = clip.cells(recording.name, self._settings)
-            tables.add_clip(record, recording, (clip.first_place, clip.last_place), row)
-            places.discard(clip.first_place)
-            paths.discard(clip.path)
-
-        def close() -> None:
-            sink.close()
-            for first in places:
-                tables.remove_clip(record, recording, first)
-            for path in paths:
-                path.unlink(missing_ok=True)
-            if sink.missing:
-                self._to.warn(
-                    f"{recording.name}: {sink.missing} frames with targets are in no clip, "
-                    "as their file has gone."
-                )
-
-        sink = EventSink(out, footage, keep, start)
-        return _Sink(start, sink.add, close)
-
-    def cut_again(self, clips: list[StoredSpan]) -> None:
+    def cut_again(self, clips: list[StoredClip]) -> None:
         """Make clips again whose files were deleted. The others are left alone."""
+        record, number = self._record, self._recording.id
         for clip in clips:
-            if self._are_intact(clip.first, clip.last + 1) and (footage := self._footage()):
-                sink = self._event_sink(footage, clip.first, [clip])
-                for frame in itertools.islice(self._frames_from(clip.first), clip.last + 1 - clip.first):
+            if can_be_cut(record, number, clip) and (footage := self._footage()):
+                sink = ClipSink(
+                    record,
+                    self._recording,
+                    self._to.warn,
+                    footage,
+                    record.place_of(number, clip.first),
+                    [clip],
+                )
+                for frame in record.frames_between(number, clip.first, (clip.last[0], clip.last[1] + 1)):
                     self._to.check()
                     sink.add(frame)
                 sink.close()
@@ -282,7 +279,11 @@ class RecordingSinks:
         """The size and the rate of the recording's videos, from its first frames."""
         if not (first := self._first_good()):
             return None
-        rate = self._record.frame_rate(first.source, opening_length(first)) or self._settings.track.video.rate
+        # Frames come evenly or in bursts, so their mean step gives the rate. Gaps in time are left out of it.
+        steps = self._record.steps_in(first.source, opening_length(first))
+        longest = max(VIDEO_GAP_SECONDS, GAP_STEPS * statistics.median_low(steps or [0]))
+        usual = [step for step in steps if step <= longest]
+        rate = len(usual) / sum(usual) if sum(usual) > 0 else self._settings.track.video.rate
         # Format 1 of the record lacks the size of a frame.
         shapes = (
             frame.shape or getattr(self._pixels(frame), "shape", None) for frame in self._frames_from(0)

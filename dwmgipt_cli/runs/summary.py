@@ -9,7 +9,7 @@ from pathlib import Path
 from dwmgipt_cli import __version__
 from dwmgipt_cli.detectors.registry import describe_method
 from dwmgipt_cli.pipeline.presets import load_settings
-from dwmgipt_cli.pipeline.recording_settings import parse_line
+from dwmgipt_cli.pipeline.recording_settings import parse_every, parse_line, parse_zones
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.runs.record import Record
 from dwmgipt_cli.runs.settings import network_digests
@@ -76,5 +76,10 @@ def write_summary(
             for each in record.recordings()
         },
         "lines": [[a.real, a.imag, b.real, b.imag] for a, b in map(parse_line, settings.lines)],
+        "zones": [
+            {"name": name, "points": [[each.real, each.imag] for each in corners]}
+            for name, corners in parse_zones(settings.zones)
+        ],
+        "every": parse_every(settings.every),
     }
     write_atomic(record.path.with_name(SUMMARY), f"{json.dumps(summary, indent=2)}\n".encode())

@@ -1,23 +1,26 @@
 """The CSV files of an output folder. The record holds their lines, so a run writes only the new ones."""
 
+import functools
 import itertools
+import json
 import zlib
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from dwmgipt_cli import __version__
 from dwmgipt_cli.names import natural_key
 from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.pipeline.settings import Settings
-from dwmgipt_cli.readers.clocks import clock_text, hour_text
+from dwmgipt_cli.readers.clocks import clock_text
 from dwmgipt_cli.readers.recordings import stamp_of
-from dwmgipt_cli.runs.record import BLOCK_FRAMES, Record, StoredRecording
+from dwmgipt_cli.runs.counts import count_rows
+from dwmgipt_cli.runs.record import BLOCK_FRAMES, Mark, Record, StoredRecording
 from dwmgipt_cli.writers import layout, rows
 from dwmgipt_cli.writers.atomic import replace_tail, write_if_changed
 from dwmgipt_cli.writers.tables import encode_rows
-from dwmgipt_cli.writers.tracks import TRACK_COLUMNS, Track
+from dwmgipt_cli.writers.tracks import CROSSING_COLUMNS, TRACK_COLUMNS, Track, interval_of, seconds_at
 from dwmgipt_cli.writers.videos import EVENT_COLUMNS
 
 Rows = Iterable[Sequence[object]]
@@ -43,13 +46,13 @@ class Table:
         is_first_change = "(key ISNULL OR (?2, ?3) < (key, item))"
         db.execute(f"UPDATE tables SET (key, item) = (?2, ?3) WHERE name = ?1 AND {is_first_change}", place)
 
-    def write(self, columns: Sequence[str]) -> bool:
-        """Bring the file up to date, from the first group that changed. Return whether any had."""
+    def write(self, columns: Sequence[str]) -> None:
+        """Bring the file up to date, from the first group that changed."""
         db, path, header = self.record.db, self.record.path.with_name(self.name), encode_rows([columns])
         query = "SELECT key, item FROM tables WHERE (name, header, stamp) = (?, ?, ?)"
         changed = db.execute(query, (self.name, header, stamp_of(path))).fetchone()
         if changed == (None, None):
-            return False
+            return
         # With no match, the file is missing, or it was edited, or a killed run was writing it.
         query = "SELECT end FROM rows WHERE name = ? AND (key, item) < (?, ?) ORDER BY key DESC, item DESC"
         kept = (changed and self.record.value(query, self.name, *changed)) or 0
@@ -58,7 +61,6 @@ class Table:
             path, kept, itertools.chain([] if kept else [header], self._texts(start, kept or len(header)))
         )
         db.execute("REPLACE INTO tables VALUES (?, ?, ?, NULL, NULL)", (self.name, header, stamp_of(path)))
-        return True
 
     def _texts(self, start: tuple[bytes, int], end: int) -> Iterator[bytes]:
         """The groups from `start` on. Each notes where it will end in the file."""
@@ -82,45 +84,61 @@ def _key(recording: StoredRecording) -> str:
 
 
 def add_track(record: Record, recording: StoredRecording, track: Track, settings: Settings) -> None:
-    record.add_span("track", recording.id, track.id, (track.first_place, track.last_place), None)
-    row = track.cells(recording.name, settings)
-    _put_track(record, recording, track.id, [row], track.counted(), settings)
+    record.add_span("track", recording.id, track.id, (track.first.place, track.last.place), None)
+    passages, crossings = track.counted(), []
+    for border, is_forward, (frame, place, _) in passages:
+        interval = interval_of(frame.clock, seconds_at(frame, place, settings), settings)
+        crossings.append((recording.id, track.id, border, *interval, is_forward))
+    crossed = (track.crossing_cells(passage, settings) for passage in passages)
+    _put_track(record, recording, track.id, [track.cells(recording.name, settings)], crossed)
+    record.db.executemany("INSERT INTO crossings VALUES (?, ?, ?, ?, ?, ?)", crossings)
 
 
-def remove_track(record: Record, recording: StoredRecording, number: int, settings: Settings) -> None:
+def remove_track(record: Record, recording: StoredRecording, number: int) -> None:
     record.drop_span("track", recording.id, number)
-    _put_track(record, recording, number, [], [], settings)
+    _put_track(record, recording, number, [], [])
 
 
-def _put_track(
-    record: Record,
-    recording: StoredRecording,
-    number: int,
-    lines: Rows,
-    crossings: list[tuple[int, bool, float | None]],
-    settings: Settings,
-) -> None:
-    zone, track = settings.recording.tzinfo, (recording.id, number)
-    record.db.execute("DELETE FROM crossings WHERE (recording, track) = (?, ?)", track)
-    record.db.executemany(
-        "INSERT INTO crossings VALUES (?, ?, ?, ?, ?)", (track + each for each in crossings)
-    )
-    counted = (
-        (number, line, hour_text(clock, zone), clock_text(clock, zone), rows.DIRECTIONS[is_forward])
-        for line, is_forward, clock in crossings
-    )
+def _put_track(record: Record, recording: StoredRecording, number: int, lines: Rows, crossed: Rows) -> None:
+    record.db.execute("DELETE FROM crossings WHERE (recording, track) = (?, ?)", (recording.id, number))
     Table(record, layout.TRACKS).put(_key(recording), number, lines)
-    Table(record, layout.CROSSINGS).put(_key(recording), number, counted)
+    Table(record, layout.CROSSINGS).put(_key(recording), number, crossed)
 
 
-def add_clip(record: Record, recording: StoredRecording, places: tuple[int, int], row: list[object]) -> None:
-    record.add_span("event", recording.id, places[0], places, row)
-    Table(record, layout.EVENTS).put(_key(recording), places[0], [row])
+class StoredClip(NamedTuple):
+    """`cells` are its row of events.csv, of which the first is its path."""
+
+    first: Mark
+    last: Mark
+    cells: list[Any]
 
 
-def remove_clip(record: Record, recording: StoredRecording, first: int) -> None:
-    record.drop_span("event", recording.id, first)
-    Table(record, layout.EVENTS).put(_key(recording), first, [])
+def clips(record: Record, recording: int, reaching: Mark = ("", 0)) -> list[StoredClip]:
+    """A recording's clips that end at this frame or later, in order."""
+    query = """
+        SELECT position, number, last_position, last_number, cells FROM clips
+        WHERE recording = ? AND (last_position, last_number) >= (?, ?) ORDER BY position, number
+    """
+    found = record.db.execute(query, (recording, *reaching))
+    return [StoredClip(row[:2], row[2:4], json.loads(row[4])) for row in found]
+
+
+def add_clip(record: Record, recording: StoredRecording, clip: StoredClip) -> None:
+    key, (position, number) = _key(recording) + clip.first[0], clip.first
+    # An unchanged row must not be removed, or the table would be written again.
+    where = "FROM clips WHERE (recording, position, number) = (?, ?, ?)"
+    if record.value(f"SELECT key {where}", recording.id, *clip.first) != key.encode():
+        remove_clip(record, recording, clip.first)
+    cells = (recording.id, position, number, *clip.last, key.encode(), json.dumps(clip.cells))
+    record.db.execute("REPLACE INTO clips VALUES (?, ?, ?, ?, ?, ?, ?)", cells)
+    Table(record, layout.EVENTS).put(key, number, [clip.cells])
+
+
+def remove_clip(record: Record, recording: StoredRecording, first: Mark) -> None:
+    where = "FROM clips WHERE (recording, position, number) = (?, ?, ?)"
+    if key := record.value(f"SELECT key {where}", recording.id, *first):
+        record.db.execute(f"DELETE {where}", (recording.id, *first))
+        Table(record, layout.EVENTS).put(key.decode(), first[1], [])
 
 
 def totals(record: Record) -> tuple[int, int, int, float, int]:
@@ -159,28 +177,38 @@ class Tables:
             self._block, self._frames = block, {}
         self._frames[frame.number] = frame
 
+    def release(self) -> None:
+        """Let go of the frames in hand, since their recorded results may now be changed."""
+        self._encode_held()
+        self._frames = {}
+
     def _encode_held(self) -> None:
         """A block of which this run saw only a part is left for `write`, which reads it from the record."""
         if self._frames:
             numbers, (_, block) = sorted(self._frames), self._block
             source, first = self._frames[numbers[0]].source, block * BLOCK_FRAMES
-            if numbers == list(range(first, min(first + BLOCK_FRAMES, self._record.done(source)))):
+            is_outdated = self._record.value(
+                "SELECT 1 FROM outdated_blocks WHERE (name, block) = (?, ?)", *self._block
+            )
+            if is_outdated and numbers == list(
+                range(first, min(first + BLOCK_FRAMES, self._record.done(source)))
+            ):
                 self._encode(*self._block, [self._frames[number] for number in numbers])
 
     def _encode(self, name: str, block: int, frames: list[Frame]) -> None:
         record, good = self._record, [frame for frame in frames if not frame.error]
-        clocks = [frame.clock for frame in good if frame.clock is not None]
+        is_timed = any(frame.clock is not None for frame in good)
         is_warm = any(found.temperature is not None for frame in good for found in frame.detections)
-        if new := {*["temperature"] * is_warm, *["clock"] * bool(clocks)} - set(self._optional):
+        if new := {*["temperature"] * is_warm, *["clock"] * is_timed} - set(self._optional):
             self._use_columns({*self._optional, *new})
         found = [row for frame in good for row in rows.detection_rows(frame, self._optional, self._zone)]
         Table(record, layout.FRAMES).put(natural_key(name), block, map(rows.frame_row, frames))
         Table(record, layout.DETECTIONS).put(natural_key(name), block, found)
+        record.set_fact("is_coco_outdated", True)
         if frames:
             counts = (frames[0].source.id, block, len(frames), len(frames) - len(good), len(found))
             seconds, old = sum(f.seconds or 0 for f in good), sum(f.version != __version__ for f in good)
-            cells = (*counts, seconds, old, min(clocks, default=None), max(clocks, default=None))
-            record.db.execute("REPLACE INTO totals VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", cells)
+            record.db.execute("REPLACE INTO totals VALUES (?, ?, ?, ?, ?, ?, ?)", (*counts, seconds, old))
         record.db.execute("DELETE FROM outdated_blocks WHERE (name, block) = (?, ?)", (name, block))
 
     def _encode_outdated(self) -> None:
@@ -192,52 +220,44 @@ class Tables:
                 name, block, list(record.frames_of(source, first, first + BLOCK_FRAMES)) if source else []
             )
 
-    def write(self) -> bool:
-        """Return whether frames.csv or detections.csv was written."""
+    def write(self) -> list[Path]:
+        """Return the files that could not be written because another program holds them open."""
         record, settings, out = self._record, self._settings, self._record.path.parent
         self._encode_held()
         self._encode_outdated()
-        has_changed = Table(record, layout.FRAMES).write(rows.FRAME_COLUMNS)
-        has_changed |= Table(record, layout.DETECTIONS).write((*rows.DETECTION_COLUMNS, *self._optional))
-        self._write_replaced(out / layout.REPLACED)
-        if "events" in record.fact("kinds", []):
-            Table(record, layout.EVENTS).write(EVENT_COLUMNS)
-        if settings.track.enabled:
-            Table(record, layout.TRACKS).write(TRACK_COLUMNS)
-        if settings.track.enabled and settings.lines:
-            Table(record, layout.CROSSINGS).write(rows.CROSSING_COLUMNS)
-            write_if_changed(out / layout.COUNTS, encode_rows(self._counts()))
-        elif record.fact("has_counts"):
-            for name in (layout.COUNTS, layout.CROSSINGS):
-                (out / name).unlink(missing_ok=True)
-        record.set_fact("has_counts", bool(settings.track.enabled and settings.lines))
-        return has_changed
+        columns = {
+            layout.FRAMES: rows.FRAME_COLUMNS,
+            layout.DETECTIONS: (*rows.DETECTION_COLUMNS, *self._optional),
+        }
+        columns |= {layout.EVENTS: EVENT_COLUMNS} if "events" in record.fact("kinds", []) else {}
+        columns |= {layout.TRACKS: TRACK_COLUMNS} if settings.track.enabled else {}
+        columns |= {layout.CROSSINGS: CROSSING_COLUMNS} if settings.is_counting else {}
+        writers = {name: functools.partial(Table(record, name).write, each) for name, each in columns.items()}
+        held = []
+        for name, write in (
+            writers | {layout.REPLACED: self._write_replaced, layout.COUNTS: self._write_counts}
+        ).items():
+            try:
+                write()
+            except PermissionError:
+                held.append(out / name)
+        return held
 
-    def _write_replaced(self, path: Path) -> None:
+    def _write_counts(self) -> None:
+        record, path = self._record, self._record.path.with_name(layout.COUNTS)
+        if self._settings.is_counting and record.fact("counts_stamp") != stamp_of(path):
+            write_if_changed(path, encode_rows(count_rows(record, self._settings)))
+            record.set_fact("counts_stamp", stamp_of(path))
+        elif not self._settings.is_counting and record.fact("has_counts"):
+            for name in (layout.COUNTS, layout.CROSSINGS):
+                path.with_name(name).unlink(missing_ok=True)
+        record.set_fact("has_counts", self._settings.is_counting)
+
+    def _write_replaced(self) -> None:
         replaced = [
             (name, *rows.detection_cells(found), clock_text(int(stamp.split()[1]) / 1e9, self._zone))
             for name, stamp, found in self._record.replaced()
         ]
         if replaced:
             header = (*rows.DETECTION_COLUMNS, *rows.MEASURE_COLUMNS, "modified")
-            write_if_changed(path, encode_rows([header, *replaced]))
-
-    def _counts(self) -> Rows:
-        """Every hour with frames gets its rows. SQL sums by the quarter hour, which suits any zone."""
-        db, counts = self._record.db, Counter[tuple[int, str, bool]]()
-        query = "SELECT DISTINCT CAST(first_clock / 900 AS INT), CAST(last_clock / 900 AS INT) FROM totals"
-        spans = db.execute(f"{query} WHERE first_clock NOTNULL")
-        quarters = sorted({quarter for first, last in spans for quarter in range(first, last + 1)})
-        hours = {quarter: hour_text(900 * quarter, self._zone) for quarter in quarters}
-        query = """
-            SELECT line, CAST(round(clock, 3) / 900 AS INT), is_forward, count(*) FROM crossings
-            GROUP BY 1, 2, 3
-        """
-        for line, quarter, is_forward, count in db.execute(query):
-            if quarter not in hours:
-                hours[quarter] = hour_text(quarter and 900 * quarter, self._zone)
-            counts[line, hours[quarter], bool(is_forward)] += count
-        yield "line", "hour", "forward", "backward"
-        for line in range(1, len(self._settings.lines) + 1):
-            for hour in dict.fromkeys(hours.values()) or [""]:
-                yield line, hour, counts[line, hour, True], counts[line, hour, False]
+            write_if_changed(self._record.path.with_name(layout.REPLACED), encode_rows([header, *replaced]))

@@ -73,7 +73,11 @@ def assignment(ratios: Array, tracklets: Sequence[Tracklet]) -> dict[int, int]:
     """The likeliest hit for each tracklet that gets one, by their indices."""
     seniority = np.array([[SENIORITY * bool(one.track)] for one in tracklets])
     gains = np.where(ratios > LEAST_LINK, np.maximum(ratios + seniority, 0), 0)
-    rows, columns = scipy.optimize.linear_sum_assignment(gains, maximize=True)
+    rows = np.flatnonzero(gains.any(axis=1))
+    columns = gains[rows].argmax(axis=1) if len(rows) else rows
+    # SciPy's solver is slow to import, and is needed only if two tracklets want the same hit.
+    if len(set(columns.tolist())) < len(rows):
+        rows, columns = scipy.optimize.linear_sum_assignment(gains, maximize=True)
     return {int(row): int(column) for row, column in zip(rows, columns, strict=True) if gains[row, column]}
 
 

@@ -31,6 +31,7 @@ class Observation:
 
     `change` is the mean and the largest difference from that frame, if there is one. `warning` says what was
     done to the frame before it was searched. `is_crowded` says that confident candidates were too many.
+    A frame that `follows_gap` in time continues no track.
     """
 
     shape: tuple[int, int]
@@ -40,6 +41,7 @@ class Observation:
     change: tuple[float, float] | None = None
     warning: str = ""
     is_crowded: bool = False
+    follows_gap: bool = False
 
     @classmethod
     def of(

@@ -123,6 +123,8 @@ class TrackSettings:
         "Leave out tracks that never get this far from their start.", default=0.0, low=0, unit="px"
     )
     min_length: int = setting("Leave out tracks that last fewer frames.", default=0, low=0, unit="frames")
+    min_area: int = setting("Leave out tracks whose median area is smaller.", default=0, low=0, unit="px")
+    max_area: int = setting("The same for a larger one; 0 for no limit.", default=0, low=0, unit="px")
     delay: int = setting(
         "Most frames for which a frame's results wait; 0 for no limit.",
         default=50,
@@ -142,6 +144,8 @@ class TrackSettings:
     video: VideoSettings = VideoSettings()
 
     def __post_init__(self) -> None:
+        if 0 < self.max_area < self.min_area:
+            raise UsageError("'track.max_area' is below 'track.min_area', so nothing can be found. Raise it.")
         if self.enabled and 0 < self.delay < LEAST_DELAY:
             raise UsageError(
                 f"'track.delay' is {self.delay}, which is too short to confirm a track. "

@@ -2,12 +2,14 @@
 
 import bisect
 import math
+import statistics
 from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.errors import AffectsCount
 from dwmgipt_cli.priors.logistic import logit
 from dwmgipt_cli.tracking.association import assignment, link_ratios, starts
 from dwmgipt_cli.tracking.clock import Clock
@@ -42,10 +44,13 @@ UNLINKED = (
     "Use --track with track.min_hits=1 to keep them."
 )
 GROWING = ("track.min_travel", "track.min_length", "track.min_hits")
+# Nobody sets these in order to lose movers, so even a quiet run reports such a loss.
+UNCHOSEN = ("input.polarity", "track.max_candidates", "track.link.max_speed")
 REMEDIES = {
     "input.polarity": "Set input.polarity=both to keep bright and dark ones.",
     "track.link.max_speed": "Raise track.link.max_speed to keep them.",
     "track.max_candidates": "Raise track.max_candidates to keep them.",
+    "track.max_area": "Raise track.max_area to keep them.",
     "targets.max_area": "Raise targets.max_area to keep them.",
 }
 
@@ -115,19 +120,19 @@ class Tracker:
     def warnings(self) -> list[str]:
         """All that the user should know so far."""
         keys = dict.fromkeys(self.dropped_by + [self._strongly_dropped_by(one) for one in self.tracklets])
-        said = [
-            f"clear movers were left out because of {key}. {REMEDIES.get(key, f'Lower {key} to keep them.')}"
-            for key in keys
-            if key
-        ]
+        said: list[str] = []
+        for key in filter(None, keys):
+            remedy = REMEDIES.get(key, f"Lower {key} to keep them.")
+            text = f"clear movers were left out because of {key}. {remedy}"
+            said.append(AffectsCount(text) if key in UNCHOSEN else text)
         live = sum(one.clear_hits for one in self.tracklets) + sum(hit.is_clear_mover for hit in self.loose)
         unlinked = self.clear_hits - self.followed_hits - live
         if not said and unlinked >= max(UNLINKED_COUNT, UNLINKED_SHARE * self.clear_hits):
-            said.append(UNLINKED)
-        if (count := self.frame + 1) < (least := self.settings.min_hits):
+            said.append(AffectsCount(UNLINKED) if self.settings.moving_only else UNLINKED)
+        if (count := self.frame + 1) < (least := self.settings.min_hits) and any(self.shape):
             said.append(
                 f"a track takes {least} frames and this has {count}, so nothing is reported yet. "
-                "Leave out --track."
+                f"Leave out {'--moving' if self.settings.moving_only else '--track'}."
             )
         return said + [UNRELATED] * (self.cuts > max(UNRELATED_SHARE * count, 1))
 
@@ -135,6 +140,8 @@ class Tracker:
         """Follow the camera to the new frame, and return its hits."""
         if observation.is_cut or (self.shape != observation.shape and any(self.shape)):
             self.cuts += 1
+            self._end_all()
+        if observation.follows_gap:
             self._end_all()
         self.shape, motion = observation.shape, observation.motion
         if motion != NO_MOTION:
@@ -264,10 +271,12 @@ class Tracker:
 
     def _dropped_by(self, tracklet: Tracklet) -> str:
         """The setting that keeps a tracklet from being reported, if any."""
-        settings, speed = self.settings, tracklet.speed
+        settings, speed, area = self.settings, tracklet.speed, statistics.median(tracklet.areas)
         faults = {
             "track.link.max_speed": speed > (settings.link.max_speed or FAST * max(self.shape)),
             "track.min_speed": speed < settings.min_speed,
+            "track.min_area": area < settings.min_area,
+            "track.max_area": 0 < settings.max_area < area,
             "track.min_travel": tracklet.travel < settings.min_travel,
             "track.min_length": tracklet.last.frame - tracklet.first.frame + 1 < settings.min_length,
             "track.min_hits": tracklet.hits < settings.min_hits,

@@ -40,6 +40,8 @@ CROWDING = 1.0
 STRAYING = 2.0
 # Speed is summed over chords of this many periods, since noise lengthens a path of single steps.
 CHORD = 6
+# A tracklet's size is the median area of this many of its latest hits.
+SIZED_HITS = 25
 
 
 @dataclass(slots=True)
@@ -92,6 +94,7 @@ class Tracklet:
     # Recent hits, as their paths over the scene, their places in the picture and their log-odds of moving.
     trail: deque[tuple[complex, complex, float]] = field(default_factory=lambda: deque(maxlen=SPANS[-1]))
     pending: list[Hit] = field(default_factory=list)
+    areas: deque[int] = field(default_factory=lambda: deque(maxlen=SIZED_HITS))
     track: int = 0
     score: float = 0.0
     hits: int = 0
@@ -196,6 +199,7 @@ class Tracklet:
         self.hits += 1
         self.clear_hits += hit.is_clear_mover
         self.pending.append(hit)
+        self.areas.append(hit.candidate.detection.area)
         self.trail.append((path, hit.place, hit.candidate.moving))
         self.travel = max(self.travel, abs(path))
         if hit.tick - self.chord_start[0] >= CHORD:

@@ -10,7 +10,7 @@ from dwmgipt_cli.writers.registry import OUTPUTS
 KINDS = {kind: output.suffixes for kind, output in OUTPUTS.items()}
 # These hold a file a recording. The MOT text is always written with --track, and COCO is one file a run.
 RECORDING_KINDS = ("annotated", "mot")
-SAVE_CHOICES = (*(kind for kind in KINDS if kind != "mot"), "coco")
+SAVE_CHOICES = (*(kind for kind in KINDS if kind not in ("mot", "snapshots")), "coco")
 DEFAULT_KINDS = ("target", "background", "mask")
 
 RECORD = "record.sqlite"

@@ -51,6 +51,7 @@ OUTPUTS = {
     ),
     "annotated": Output((".mp4",)),
     "events": Output((".mp4",)),
+    "snapshots": Output((".png",)),
     "mot": Output((".txt",)),
 }
 FRAME_KINDS = tuple(kind for kind, output in OUTPUTS.items() if output.encode)

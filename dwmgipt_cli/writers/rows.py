@@ -1,6 +1,5 @@
 """A frame as rows of frames.csv and detections.csv, and as a line of JSON."""
 
-import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import tzinfo
@@ -9,8 +8,9 @@ from typing import TextIO
 from dwmgipt_cli.detectors.measure import Detection
 from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.pipeline.settings import Settings
-from dwmgipt_cli.readers.clocks import clock_text, hour_text
-from dwmgipt_cli.writers.tracks import TRACK_COLUMNS, Track, TrackSink
+from dwmgipt_cli.readers.clocks import clock_text
+from dwmgipt_cli.writers.alerts import print_line
+from dwmgipt_cli.writers.tracks import CROSSING_COLUMNS, TRACK_COLUMNS, Track, TrackSink
 
 DETECTION_COLUMNS = (
     "frame",
@@ -27,9 +27,7 @@ DETECTION_COLUMNS = (
 )
 MEASURE_COLUMNS = ("track", "contrast", "temperature")
 OPTIONAL_COLUMNS = (*MEASURE_COLUMNS, "clock")
-CROSSING_COLUMNS = ("track", "line", "hour", "clock", "direction")
 FRAME_COLUMNS = ("frame", "status", "detections", "iterations", "converged", "seconds", "error")
-DIRECTIONS = {True: "forward", False: "backward"}
 
 
 def detection_cells(found: Detection, measures: Sequence[str] = MEASURE_COLUMNS) -> tuple[object, ...]:
@@ -89,17 +87,16 @@ class JsonSink:
         self._tracks.close()
 
     def _write_track(self, track: Track) -> None:
-        if track.last_place < self._first_place:
+        if track.last.place < self._first_place:
             return
         row = dict(zip(TRACK_COLUMNS, track.cells(self._recording, self._settings), strict=True))
         # Only a frame has `detections`, which is how a reader tells the two apart.
         row["detection_count"] = row.pop("detections")
-        crossings = [
-            {"line": line, "direction": DIRECTIONS[is_forward], "hour": hour_text(clock, self._zone) or None}
-            for line, is_forward, clock in track.counted()
-        ]
-        self._write(**row, **({"crossings": crossings} if self._settings.lines else {}))
+        crossings = []
+        for passage in track.counted():
+            cells = dict(zip(CROSSING_COLUMNS, track.crossing_cells(passage, self._settings), strict=True))
+            crossings.append({key: cells[key] for key in ("line", "direction", "hour")})
+        self._write(**row, **({"crossings": crossings} if self._settings.is_counting else {}))
 
     def _write(self, **fields: object) -> None:
-        self._file.write(f"{json.dumps(fields, separators=(',', ':'))}\n")
-        self._file.flush()
+        print_line(self._file, fields)

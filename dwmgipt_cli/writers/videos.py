@@ -8,6 +8,7 @@ from pathlib import Path
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.pipeline.settings import Settings
+from dwmgipt_cli.pipeline.timeline import Gaps
 from dwmgipt_cli.readers.clocks import clock_text
 from dwmgipt_cli.writers.layout import output_path
 from dwmgipt_cli.writers.mp4 import Mp4, pictures_in
@@ -66,14 +67,15 @@ class AnnotatedSink:
 
 @dataclass
 class Clip:
-    """`first` and `last` are frames, at these places in their recording."""
-
     path: Path
     first: Frame
-    first_place: int
     last: Frame
-    last_place: int = 0
+    length: int = 0
     tracks: set[int] = field(default_factory=set)
+
+    def add(self, frame: Frame) -> None:
+        self.last, self.length = frame, self.length + 1
+        self.tracks |= {found.track for found in frame.detections if found.track}
 
     def cells(self, recording: str, settings: Settings) -> list[object]:
         """Its row of events.csv."""
@@ -96,9 +98,20 @@ class EventSink:
         )
         self._recent: deque[Frame] = deque(maxlen=before + 1)
         self._open: tuple[Clip, Mp4, Painter] | None = None
-        self._quiet = self.missing = 0
+        self._gaps, self._quiet, self.missing = Gaps(), 0, 0
+
+    def pass_over(self) -> None:
+        """Leave out the next frame, which is in a clip that is kept."""
+        self._interrupt()
+        self._place += 1
+
+    def _interrupt(self) -> None:
+        self.close()
+        self._recent.clear()
 
     def add(self, frame: Frame) -> None:
+        if self._gaps.before(frame):
+            self._interrupt()
         self._place += 1
         self._quiet = 0 if frame.detections and not frame.error else self._quiet + 1
         self._recent.append(frame)
@@ -106,11 +119,8 @@ class EventSink:
             while self._recent:
                 self._draw(self._recent[0], self._place - len(self._recent), frame)
                 self._recent.popleft()
-        if self._open and (self._quiet >= max(self._after, 1) or self._length() >= self._longest):
+        if self._open and (self._quiet >= max(self._after, 1) or self._open[0].length >= self._longest):
             self.close()
-
-    def _length(self) -> int:
-        return self._place - self._open[0].first_place if self._open else 0
 
     def _draw(self, frame: Frame, place: int, trigger: Frame) -> None:
         footage = self._footage
@@ -121,12 +131,11 @@ class EventSink:
             name = trigger.name.replace("/", "@").encode()[-240:].decode(errors="ignore")
             path = output_path(self._out, "events", name)
             painter = Painter(footage.shape, footage.settings.track.video)
-            self._open = Clip(path, frame, place, frame), Mp4(path, painter.size, footage.rate), painter
+            self._open = Clip(path, frame, frame), Mp4(path, painter.size, footage.rate), painter
         clip, video, painter = self._open
         painter.remember(frame)
         video.add(painter.draw(frame, pixels, footage.label(frame, place)))
-        clip.last, clip.last_place = frame, place
-        clip.tracks |= {found.track for found in frame.detections if found.track}
+        clip.add(frame)
 
     def close(self) -> None:
         if self._open:

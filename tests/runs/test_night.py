@@ -88,13 +88,13 @@ def test_a_gap_between_files_is_a_gap_in_time(run, cam, out):
     assert [start[11:19] for (start,) in tracks(out, "start_clock")] == ["23:59:58", "23:59:59", "00:10:00"]
 
 
-def test_a_file_that_comes_late_changes_no_published_track(run, cam, out):
+def test_a_file_that_comes_late_changes_no_published_id(run, cam, out):
     piece(cam, 1), piece(cam, 2)
     run("--join")
-    before = table(out / "tracks.csv")
+    before = tracks(out, "track", "last_frame")
     piece(cam, 0)
-    assert "tracked apart" in run("--join").stderr
-    assert table(out / "tracks.csv")[: len(before)] == before and counts(out)["tracks"] == len(before) + 2
+    assert "joined to its neighbours" in run("--join").stderr
+    assert tracks(out, "track", "last_frame")[:2] == before and counts(out)["tracks"] == 3
 
 
 @pytest.mark.parametrize("is_copied", [False, True])
@@ -163,11 +163,11 @@ def test_lines_count_by_hour_and_can_be_drawn_afterwards(run, cam, out, tmp_path
     run("--join", "--config", tmp_path / "lines.yaml")
     assert counts(out)["processed"] == 0
     assert (out / "counts.csv").read_text().splitlines() == [
-        "line,hour,forward,backward",
-        "1,2026-06-11T23:00:00+00:00,1,0",
-        "1,2026-06-12T00:00:00+00:00,1,1",
-        "2,2026-06-11T23:00:00+00:00,0,1",
-        "2,2026-06-12T00:00:00+00:00,0,0",
+        "line,hour,forward,backward,recorded",
+        "1,2026-06-11T23:00:00+00:00,1,0,2",
+        "1,2026-06-12T00:00:00+00:00,1,1,4",
+        "2,2026-06-11T23:00:00+00:00,0,1,2",
+        "2,2026-06-12T00:00:00+00:00,0,0,4",
     ]
     assert [row["track"] for row in table(out / "crossings.csv")] == ["1", "1", "2", "3"]
 
@@ -177,7 +177,9 @@ def test_a_track_that_wavers_on_the_line_counts_once(run, cam, out):
     assert np.count_nonzero(np.diff(np.sign([y - 24 for _, y in places]))) >= 3
     record(cam / "a.mkv", [scene(place) for place in places])
     run("--line", "0,24,95,24", "--set", "track.link.acceleration=2")
-    assert table(out / "counts.csv") == [{"line": "1", "hour": "", "forward": "1", "backward": "0"}]
+    assert table(out / "counts.csv") == [
+        {"line": "1", "hour": "", "forward": "1", "backward": "0", "recorded": "1.44"}
+    ]
 
 
 @pytest.mark.parametrize(

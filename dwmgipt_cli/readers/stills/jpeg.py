@@ -136,10 +136,13 @@ def _frames(path: Path, settings: InputSettings) -> Frames:
 
 def _recorded_at(path: Path, settings: InputSettings) -> datetime | None:
     """FLIR's own stamp has the zone and the milliseconds, which its EXIF often lacks."""
+    is_infiray = False
     with path.open("rb") as file, contextlib.suppress(ValueError):
-        if (time := flir.time_in_jpeg(file, read_header(file, 0))) and not is_placeholder(time):
+        header = read_header(file, 0)
+        if (time := flir.time_in_jpeg(file, header)) and not is_placeholder(time):
             return time
-    return exif_time(path, settings)
+        is_infiray = handheld.infiray_index(file, header) is not None
+    return exif_time(path, settings, is_unedited=is_infiray)
 
 
 JPEG = Format(

@@ -19,6 +19,9 @@ from dwmgipt_cli.readers.pictures import picture_of
 from dwmgipt_cli.readers.protocol import Format, Frames, Reader, check_size
 from dwmgipt_cli.readers.series import in_turn
 
+# In frames a second. Version 1 of the format has no times, and its cameras all ran at this rate.
+LEPTON_RATE = 9
+
 
 def _recording(file: IO[bytes]) -> Any:
     return require("cptv", "video", "reading CPTV").CPTVReader(file)
@@ -32,9 +35,9 @@ def _readers(file: IO[bytes], settings: InputSettings) -> Iterator[Reader]:
     recording, start = _recording(file), None
     check_size(recording.y_resolution, recording.x_resolution, settings.max_pixels)
     # The background is the camera's estimate of the empty scene, and no moment of the recording.
-    for frame in (frame for frame in recording if not frame.background_frame):
+    for index, frame in enumerate(frame for frame in recording if not frame.background_frame):
         start = frame.time_on if start is None else start
-        time = None if start is None else (frame.time_on - start).total_seconds()
+        time = index / LEPTON_RATE if start is None else (frame.time_on - start).total_seconds()
         yield functools.partial(_picture, frame.pix.astype(np.uint16), time, settings)
     recording.s.read(1)  # the library ends quietly where the file is cut between frames, and gzip does not
 

@@ -146,6 +146,16 @@ def _check_thousands(block: _Block, values: Array) -> None:
 def _values(block: _Block, max_pixels: int) -> Array:
     """(rows, columns), without blank margins or the labels and numbers of the rows and columns."""
     check_size(len(block.lines), len(_cells(block.lines[-1][1])), max_pixels)
+    # A heading that numbers the columns may have a label in its corner, above the rows' numbers.
+    corner, *heading = _cells(block.lines[0][1])
+    numbers = np.array([float(cell) for cell in heading if _is_number(cell)])
+    if (
+        len(block.lines) > 1
+        and not _is_number(corner)
+        and corner.strip().lower() not in _NO_VALUE
+        and _is_count(numbers)
+    ):
+        del block.lines[0]
     has_labels = not any(_is_number(_cells(line)[0]) for _, line in block.lines[1:])
     rows, spans = [], []
     for number, line in block.lines:

@@ -35,13 +35,16 @@ def hikmicro_data(file: IO[bytes], header: Header, max_pixels: int) -> Thermal |
     return Thermal(np.frombuffer(bytes_at(file, start, 2 * rows * columns), "<u2").reshape(rows, columns))
 
 
+def infiray_index(file: IO[bytes], header: Header) -> bytes | None:
+    return next((body for body in header.contents(file, APP2) if body[4:10] == b"IJPEG\0"), None)
+
+
 def infiray_data(file: IO[bytes], header: Header, max_pixels: int) -> Thermal | None:
     """IJPEG, as ExifTool's InfiRay tables describe it: APP2 lists the planes that the APP3 segments hold.
 
     The second plane follows temperature, where the first may have been enhanced, so it is preferred.
     """
-    index = next((body for body in header.contents(file, APP2) if body[4:10] == b"IJPEG\0"), None)
-    if index is None:
+    if (index := infiray_index(file, header)) is None:
         return None
     first, second = (struct.unpack_from("<Q2xHHB", index, place) for place in (0x20, 0x30))
     start, (length, columns, rows, bits) = (first[0], second) if second[0] else (0, first)
@@ -52,4 +55,7 @@ def infiray_data(file: IO[bytes], header: Header, max_pixels: int) -> Thermal | 
     data = b"".join(header.contents(file, APP3))[start : start + length]
     if len(data) < length:
         raise ValueError("a segment is missing")
-    return Thermal(np.frombuffer(data, "<u2").reshape(-1, columns))
+    counts = np.frombuffer(data, "<u2").reshape(-1, columns)
+    # A phone that is held upright turns the picture, and leaves the counts as the sensor gave them.
+    is_turned = header.rows > header.columns and len(counts) < columns
+    return Thermal(np.ascontiguousarray(np.rot90(counts, -1)) if is_turned else counts)

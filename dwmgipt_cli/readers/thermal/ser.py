@@ -70,5 +70,10 @@ def _recorded_at(path: Path, settings: InputSettings) -> datetime | None:
 
 
 SER = Format(
-    "ser", starts_with(rb"LUCAM-RECORDER"), _frames, (".ser",), is_video=True, recorded_at=_recorded_at
+    "ser",
+    starts_with(rb"LUCAM-RECORDER|INDI-RECORDER"),
+    _frames,
+    (".ser",),
+    is_video=True,
+    recorded_at=_recorded_at,
 )

@@ -12,6 +12,8 @@ _AVI_CHUNK = re.compile(rb"\d\d[a-z]{2}|JUNK|ix\d\d")
 _ASF_PROPERTIES, _ASF_DATA_HEAD = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365"), 50
 _SEARCHED_AT_ONCE = 1 << 16
 _MOST_KEPT = 1 << 26
+# So many of the latest bytes of a pipe are always kept, to tell how it ended.
+LAST_BYTES = 256
 
 
 class FileBytes:
@@ -66,7 +68,7 @@ class PipeBytes:
         return bytes(self._kept[start - self._start : start - self._start + length]) * (start >= self._start)
 
     def release(self, before: int) -> None:
-        count = max(min(before, self._given) - self._start, 0)
+        count = max(min(before, self._given - LAST_BYTES) - self._start, 0)
         del self._kept[:count]
         self._start += count
 

@@ -30,7 +30,7 @@ _NOT_VIDEO = re.compile(r".*_pipe|image2|ico|tty|bin|xbin|adf|idf|concat|hls|das
 _SUFFIXES = (
     ".mp4 .m4v .mov .3gp .avi .mkv .webm .mpg .mpeg .m2v .vob .wmv .asf .ts .mts .m2ts .flv .h264 .264"
 )
-_SUFFIXES += " .h265 .265 .hevc .mjpeg .mjpg .mxf .ogv .y4m .ravi"
+_SUFFIXES += " .h265 .265 .hevc .mjpeg .mjpg .mxf .ogv .y4m .ravi .dav"
 # FFmpeg would wait for kilobytes of a stream, which may be seconds of a dark night, before it guessed.
 _STREAM_MARKS = {
     "mpegts": rb"G[\x40-\x5f]",
@@ -112,6 +112,13 @@ def _chosen_stream(av: ModuleType, container: Any, wanted: int) -> tuple[Any, st
     ], f"only video stream {number} was read; --set input.stream=N picks one of {choices}."
 
 
+def _is_lossy(context: Any) -> bool:
+    """H.264 is lossless only in the profile that x264 uses for that."""
+    if context.name == "h264":
+        return "Predictive" not in (context.profile or "")
+    return bool(context.codec.lossy) and context.name != "rawvideo"
+
+
 def _readers(
     av: ModuleType, container: Any, data: Bytes, settings: InputSettings, *, is_ravi: bool = False
 ) -> Iterator[Reader]:
@@ -119,14 +126,16 @@ def _readers(
     check_size(stream.codec_context.height, stream.codec_context.width, settings.max_pixels)
     # The cores are for detection, and worker processes may be forked meanwhile.
     stream.codec_context.thread_count = 1
-    screen = Screen(settings, is_ravi=is_ravi)
+    screen = Screen(settings, is_ravi=is_ravi, is_lossy=_is_lossy(stream.codec_context))
+    # A run of JPEGs has no times, and those that FFmpeg makes up for it are wrong.
+    has_times = container.format.name not in ("mjpeg", "mpjpeg", "jpeg_pipe")
 
     def read(one: Decoded, is_full_range: bool) -> Picture:
         if one.frame.is_corrupt:
             # The decoder's patches would pass for targets.
             raise ValueError("part of this frame is lost")
         check_size(one.frame.height, one.frame.width, settings.max_pixels)
-        picture = replace(screen.picture(one.frame, is_full_range), time=one.time)
+        picture = replace(screen.picture(one.frame, is_full_range), time=one.time if has_times else None)
         return with_warning(picture, warning, _LEFT_OUT.format(one.left_out) if one.left_out else "")
 
     for one in decoded(av, Packets(av, container, stream, data), stream):
@@ -190,6 +199,12 @@ def _length(path: Path, settings: InputSettings) -> int:
         return sum(packet.size > 0 for packet in container.demux(stream))
 
 
+def _seconds(path: Path) -> float:
+    av = require_video()
+    with _opened(av, path) as container:
+        return max(container.duration or 0, 0) / av.time_base
+
+
 def _ffmpeg_reads(path: Path, head: bytes, settings: InputSettings) -> bool:
     # Text is a playlist at best, and the `ftyp` files that are left are sound or stills.
     if (head.isascii() and b"\0" not in head) or head[4:8] == b"ftyp":
@@ -215,5 +230,6 @@ VIDEO = Format(
     is_video=True,
     recorded_at=_recorded_at,
     length=_length,
+    seconds=_seconds,
 )
 OTHER_VIDEO = replace(VIDEO, can_read=_ffmpeg_reads, suffixes=())

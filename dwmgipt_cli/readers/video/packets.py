@@ -3,11 +3,12 @@
 import collections
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from types import ModuleType
 from typing import Any
 
-from dwmgipt_cli.readers.video.containers import Bytes, structure_of, unread_chunks
+from dwmgipt_cli.readers.video.containers import LAST_BYTES, Bytes, structure_of, unread_chunks
 
 # These keep only the order of decoding. FFmpeg makes up their presentation times.
 _DECODING_TIMES_ONLY = ("avi", "asf")
@@ -43,8 +44,13 @@ class Packets:
             yield from self._joined(packets) if self._demuxer in _JOINABLE else packets
         except self._av.FFmpegError as error:
             yield None
-            if not self.is_cut_short():
+            if not self.is_cut_short() and not self._ends_with_a_boundary():
                 yield error
+
+    def _ends_with_a_boundary(self) -> bool:
+        """A multipart stream may close with a boundary, which FFmpeg takes for a part that has no picture."""
+        rest = self._data.at(max(self._data.size - LAST_BYTES, 0), LAST_BYTES)
+        return self._demuxer == "mpjpeg" and re.search(rb"\xff\xd9\s*--[^\r\n]*\s*$", rest) is not None
 
     def _demuxed(self) -> Iterator[Any]:
         index, is_first = self._stream.index, True

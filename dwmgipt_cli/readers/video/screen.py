@@ -42,7 +42,8 @@ INTERLACED = (
 class Screen:
     """Makes pictures of one stream's frames."""
 
-    def __init__(self, settings: InputSettings, *, is_ravi: bool = False) -> None:
+    def __init__(self, settings: InputSettings, *, is_ravi: bool = False, is_lossy: bool = False) -> None:
+        self._is_lossy = is_lossy
         self._settings, self._is_ravi, self._has_left_range, self._asked = settings, is_ravi, False, 0
         self._orientations: dict[int, int] = {}
 
@@ -58,7 +59,9 @@ class Screen:
         return self._has_left_range
 
     def picture(self, frame: Any, is_full_range: bool) -> Picture:
-        if self._settings.radiometric and (counts := counts_in(frame, is_ravi=self._is_ravi)):
+        if self._settings.radiometric and (
+            counts := counts_in(frame, is_ravi=self._is_ravi, is_lossy=self._is_lossy)
+        ):
             return counts
         picture = self._as_stored(frame, is_full_range)
         if frame.interlaced_frame and self._settings.deinterlace and frame.height >= 4:

@@ -1,0 +1,262 @@
+"""Give each new video its place on its camera's timeline, without the frames that other files hold too."""
+
+import itertools
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from dwmgipt_cli.errors import AffectsCount
+from dwmgipt_cli.names import natural_key
+from dwmgipt_cli.pipeline.settings import Settings
+from dwmgipt_cli.readers.clocks import Start, starts_of
+from dwmgipt_cli.readers.frames import estimated_length, estimated_seconds
+from dwmgipt_cli.readers.recordings import Source
+from dwmgipt_cli.runs import checkpoints
+from dwmgipt_cli.runs.record import Record
+from dwmgipt_cli.runs.repeats import Comparer, overlap_seconds
+
+# The position of a joined file begins with its clock, in this many characters.
+CLOCK_DIGITS = 17
+# A new file is compared with this many of those that begin before it.
+EARLIER_FILES = 6
+SHORT_SECONDS = 1.9
+_NUMBERED_PART = re.compile(r"([\W\d_]|part|seg)*", re.IGNORECASE)
+
+
+def starts_in(source: Source, settings: Settings) -> list[Start]:
+    """A source's possible starts under these settings, from its path and the header's time that was noted."""
+    assert source.path
+    header = datetime.fromisoformat(source.start.header) if source.start and source.start.header else None
+    return starts_of(source.path, header, settings.recording.rules)
+
+
+def _sortable(clock: float) -> str:
+    return f"{clock:0{CLOCK_DIGITS}.3f}"
+
+
+def in_time_order(sources: list[Source], last: str, settings: Settings) -> list[Source]:
+    """The files with their starts and positions. `last` is the position that they follow."""
+    clock, placed = last[:CLOCK_DIGITS] or "0" * CLOCK_DIGITS, []
+    for source in sources:
+        # In the hour that the clocks repeat, a name that goes back in time belongs to the second pass.
+        starts = starts_in(source, settings)
+        start = next((each for each in starts if each.clock > float(clock)), starts[0] if starts else None)
+        # A file with no clock follows the one that was written before it.
+        clock = _sortable(start.clock) if start else clock
+        position = clock + "~" * (start is None) + natural_key(source.name)
+        placed.append(replace(source, start=start, position=position))
+    return placed
+
+
+@dataclass
+class Videos:
+    """`remove_images` clears the images of a source whose frames are dropped."""
+
+    record: Record
+    settings: Settings
+    warn: Callable[[str], None]
+    remove_images: Callable[[Source], None] = lambda _: None
+
+    def __post_init__(self) -> None:
+        self._comparer = Comparer(self.record, self.settings)
+        self._is_checked = self.settings.track.enabled and not self.settings.input.frames.strip()
+        self._seconds: dict[int, float] = {}
+
+    def add(self, source: Source) -> Source:
+        """Enter a new video, or with its `id` one that has grown."""
+        record, is_new = self.record, not source.id
+        source, rivals = self._without_repeats(source) if self._is_checked else (source, [])
+        if rivals and is_new:
+            source = self._beside(source, rivals[0])
+        source = record.add_source(source)
+        if source.frames != record.done(source):
+            record.add_todo(source)
+            checkpoints.invalidate(record, source, record.done(source))
+            if self.settings.track.enabled and self.settings.recording.join:
+                record.add_unchecked(source)
+            if is_new and self.settings.track.enabled and self._has_later_results(source):
+                self.warn(
+                    AffectsCount(
+                        f"{source.path}: this came after later files were done. It is joined to its neighbours."
+                    )
+                )
+        return source
+
+    def _has_later_results(self, source: Source) -> bool:
+        later = self.record.sources_in(source.recording, source.position)
+        return any(any(self.record.frames_of(each, where="good")) for each in later if each.id != source.id)
+
+    def _duration(self, source: Source) -> float:
+        """A guess at the second of its file at which a source ends."""
+        rate, reading = self.settings.recording.rate, self.settings.input
+        if source.frames and (last := self._comparer.recorded(source, max(source.frames - 2, 0))):
+            return max(each.seconds for each in last)
+        if not source.path or not source.is_intact():
+            return 0.0
+        if source.id not in self._seconds or not source.id:
+            seconds = (
+                estimated_length(source.path, reading) / rate
+                if rate
+                else estimated_seconds(source.path, reading)
+            )
+            self._seconds[source.id] = seconds
+        return self._seconds[source.id]
+
+    def _suspects(self, source: Source) -> list[Source]:
+        """The videos that open with the same picture, and those of the same camera that overlap it in time."""
+        record, start = self.record, source.start
+        found = {each.id: each for each in record.videos_opening_with(source.opening)}
+        if start:
+            for each in list(found.values()):
+                is_named = each.start and each.start.origin == start.origin == "name"
+                if each.start and is_named and abs(each.start.clock - start.clock) > start.resolution:
+                    del found[each.id]
+        if start and record.recording(source.recording).kind.startswith("joined"):
+            end = start.clock + self._duration(source)
+            for each in record.videos_around(
+                source.recording, _sortable(start.clock), _sortable(end + 1), EARLIER_FILES
+            ):
+                assert each.start
+                overlap = min(end, each.start.clock + self._duration(each)) - max(
+                    start.clock, each.start.clock
+                )
+                resolution = max(start.resolution, each.start.resolution)
+                # The clocks cannot show whether a very short file lies within its neighbour.
+                is_short = min(end - start.clock, self._duration(each)) < SHORT_SECONDS
+                if overlap >= (-resolution if is_short else resolution - 0.1):
+                    found[each.id] = each
+        others = (each for each in found.values() if each.id != source.id and each.most != 0)
+        return sorted(others, key=lambda each: (each.position, each.id))
+
+    def _without_repeats(self, source: Source) -> tuple[Source, list[Source]]:
+        """The source with only the frames that no other holds, and the others whose time it shares all the same."""
+        if not (suspects := self._suspects(source)):
+            return source, []
+        comparer, done = self._comparer, self.record.done(source)
+        ours, shared, rivals = comparer.moments(source), [], []
+        for other in suspects:
+            theirs = comparer.moments(other)
+            shift = comparer.shift(other, theirs, source, ours)
+            # Without --join each file is its own recording, so an excerpt of another is not a repeat.
+            if not self.settings.recording.join and (shift != 0 or len(theirs) != len(ours)):
+                continue
+            if shift is None:
+                is_rival = (
+                    other.start
+                    and overlap_seconds(other, theirs, source, ours) >= other.start.resolution - 0.05
+                )
+                rivals += [other] * bool(is_rival and not _are_parts(other, source))
+                continue
+            first, stop = max(-shift, 0), min(len(ours), len(theirs) - shift)
+            has_holes = any(each.checksum is None for each in theirs)
+            is_contained = shift <= 0 and stop == len(theirs) - shift
+            if is_contained and has_holes and all(each.checksum is not None for each in ours[first:stop]):
+                self._cut(other, 0)
+            else:
+                shared.append((first, stop, other, len(theirs)))
+        skip, end, position = 0, len(ours), source.position
+        for first, stop, other, length in sorted(shared, key=lambda each: each[:2]):
+            if first <= skip < stop and not done:
+                skip = stop
+                if other.recording == source.recording:
+                    position = max(position, f"{other.position}\x03{natural_key(source.name)}")
+                if stop < len(ours):
+                    # If the other file breaks off here, this one has the rest.
+                    self._cut(other, length)
+        for first, stop, other, _ in sorted(shared, key=lambda each: -each[1]):
+            if first < end <= stop:
+                end = max(first, done)
+                if skip < end and not done and other.recording == source.recording:
+                    position = min(position, _just_before(other.position))
+        for first, stop, other, _ in shared:
+            if skip < end and skip <= first and stop <= end:
+                self._cut(other, 0)
+        if not skip and end == len(ours):
+            return source, rivals
+        left = max(end - skip, 0)
+        if not source.id:
+            self._warn_of_repeats(source, shared[0][2], len(ours) - left, is_copy=not left)
+        most = left if end < len(ours) or not left else None
+        frames = left if left == done and most is not None else None
+        return replace(
+            source, skip=source.skip + skip, most=most, frames=frames, position=position
+        ), rivals * bool(left)
+
+    def _warn_of_repeats(self, source: Source, other: Source, count: int, *, is_copy: bool) -> None:
+        what = (
+            "all of its frames are" if is_copy else f"it overlaps another file, and {count} of its frames are"
+        )
+        self.warn(AffectsCount(f"{source.path}: {what} also in {other.path}. They are counted once."))
+
+    def _cut(self, source: Source, most: int) -> None:
+        """Leave a source only its first frames, as another file holds the rest."""
+        record = self.record
+        source = record.source(source.id) or source
+        if record.done(source) > most:
+            record.drop(source, most)
+            checkpoints.invalidate(record, source, most)
+            record.add_revisit(source, most)
+        if not most:
+            self.remove_images(source)
+        record.add_source(replace(source, most=most, frames=most if record.done(source) == most else None))
+
+    def _beside(self, source: Source, rival: Source) -> Source:
+        """A file that shows other pictures at the time of another is tracked apart, unless it simply comes next."""
+        record, home = self.record, self.record.recording(source.recording)
+        self.warn(
+            AffectsCount(
+                f"{source.path}: it overlaps {rival.path} in time, but their pictures do not match, so both are "
+                "counted. Is it from a second camera, or was the clock reset?"
+            )
+        )
+        for number in itertools.count():
+            kind = f"{home.kind} {number}" if number else home.kind
+            lane = record.recording_for(home.folder, home.origin, kind)
+            last = next(iter(record.last_sources(lane, 1)), None)
+            if not last or (last.position < source.position and _camera(last) == _camera(source)):
+                break
+        return replace(source, recording=lane)
+
+    def check_cuts(self) -> None:
+        """Compare the ends of newly recorded files with their neighbours', and drop frames that are there twice."""
+        record = self.record
+        for source in record.take_unchecked():
+            earlier, later = (record.neighbour(source, step) for step in (-1, 1))
+            for old, new in list[tuple[Source | None, Source | None]]([(earlier, source), (source, later)]):
+                old, new = old and record.source(old.id), new and record.source(new.id)
+                if old and new and self._is_checked and (count := self._comparer.shared_at_cut(old, new)):
+                    self._warn_of_repeats(new, old, count, is_copy=False)
+                    while old and count:
+                        length = record.done(old)
+                        self._cut(old, max(length - count, 0))
+                        old, count = record.neighbour(old, -1), max(count - length, 0)
+            if earlier and self.settings.is_counting and (gap := self._gap_between(earlier, source)):
+                text = f"{source.path}: nothing was recorded for {gap:.0f} s before it, so that time is not counted."
+                self.warn(AffectsCount(text))
+
+    def _gap_between(self, earlier: Source, later: Source) -> float:
+        """In seconds, or 0 if it is no more than the rounding of names."""
+        ends = [frame.clock for source in (earlier, later) for frame in self.record.ends_of(source)]
+        if len(ends) < 4 or ends[1] is None or ends[2] is None or ends[0] is None:
+            return 0.0
+        period = (ends[1] - ends[0]) / max(self.record.done(earlier) - 1, 1)
+        return gap if (gap := ends[2] - ends[1] - period) > 0.5 else 0.0
+
+
+def _just_before(position: str) -> str:
+    return f"{position[:-1]}{chr(ord(position[-1]) - 1)}\U0010fffe"
+
+
+def _camera(source: Source) -> str:
+    """What a file's name says apart from its time."""
+    return re.sub(r"\d\d+", "", os.path.basename(source.name))  # noqa: PTH119
+
+
+def _are_parts(one: Source, other: Source) -> bool:
+    """Whether two files bear one time because they are the numbered parts of one recording."""
+    common = len(os.path.commonprefix([one.name, other.name]))  # noqa: RUF071, as letters are meant
+    is_numbered = all(_NUMBERED_PART.fullmatch(each.name[common:]) for each in (one, other))
+    is_after_time = bool(re.search(r"\d\d\W?\d\d([\W\d_]|part|seg)*$", one.name[:common], re.IGNORECASE))
+    return one.start == other.start and is_numbered and is_after_time
