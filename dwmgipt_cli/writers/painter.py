@@ -1,4 +1,4 @@
-"""Draw each track's box, id and trail on the frames of a sequence."""
+"""Draw each track's box, id and trail on the frames of a sequence, without covering any target."""
 
 import math
 from collections import deque
@@ -11,13 +11,30 @@ from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.measure import Detection
 from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.tracking.settings import VideoSettings
-from dwmgipt_cli.writers.overlay import AMBER, BLACK, for_the_eye
+from dwmgipt_cli.writers.overlay import AMBER, BLACK, Box, for_the_eye
 
 COLOURS = (AMBER, (0, 220, 255), (255, 90, 200), (110, 255, 90), (255, 110, 60), (170, 150, 255))
 WHITE = (255, 255, 255)
 # Larger frames are shrunk, since encoders and players refuse them.
 LONGEST_SIDE = 4096
+FONT, LABEL_SIZE, ID_SIZE = cv2.FONT_HERSHEY_SIMPLEX, 0.5, 0.4
+TRAIL_OPACITY = 0.5
 Size = tuple[int, int]
+
+
+def _colour(found: Detection) -> tuple[int, int, int]:
+    return COLOURS[((found.track or 1) - 1) % len(COLOURS)]
+
+
+def _box(found: Detection, zoom: float, gap: int) -> Box:
+    """On the canvas, `gap` pixels clear of the target."""
+    left, top = (round(edge * zoom) - gap for edge in (found.x_min, found.y_min))
+    right, bottom = (round((edge + 1) * zoom) + gap for edge in (found.x_max, found.y_max))
+    return left, top, right, bottom
+
+
+def _within(box: Box) -> tuple[slice, slice]:
+    return slice(max(box[1], 0), max(box[3] + 1, 0)), slice(max(box[0], 0), max(box[2] + 1, 0))
 
 
 class Painter:
@@ -46,29 +63,47 @@ class Painter:
             way = cv2.INTER_LINEAR if zoom >= 1 else cv2.INTER_AREA
             grey = cv2.resize(for_the_eye(pixels), (width, height), interpolation=way)
             canvas[:height, :width] = cv2.cvtColor(grey, cv2.COLOR_GRAY2RGB)
-        for found in frame.detections:
-            trail = np.array([past[found.track] for past in self._past if found.track in past]) - frame.camera
-            self._mark(canvas, found, (np.stack([trail.real, trail.imag], 1) + 0.5) * zoom, zoom)
-        self._write(canvas, label, (4, self.height - 6), WHITE)
+        if frame.detections:
+            self._mark(canvas, frame, zoom)
+        self._write(canvas, label, (4, self.height - 6), WHITE, LABEL_SIZE)
         return canvas
 
-    def _mark(self, canvas: Array, found: Detection, trail: Array, zoom: float) -> None:
-        colour, gap = COLOURS[((found.track or 1) - 1) % len(COLOURS)], 5 + 2 * self._weight
-        left, top = (round(edge * zoom) - gap for edge in (found.x_min, found.y_min))
-        right, bottom = (round((edge + 1) * zoom) + gap for edge in (found.x_max, found.y_max))
-        if found.track:
-            # The trail must not hide the target.
-            box = np.s_[max(top, 0) : bottom, max(left, 0) : right]
-            inside = canvas[box].copy()
-            cv2.polylines(canvas, [np.rint(trail).astype(np.int32)], False, colour, self._weight, cv2.LINE_AA)
-            canvas[box] = inside
-        cv2.rectangle(canvas, (left, top), (right, bottom), colour, self._weight + 1)
-        line = 16 * self._weight
-        corner = (max(left, 0), top - 4 if top > line else bottom + line)
-        self._write(canvas, str(found.track or ""), corner, colour)
+    def _mark(self, canvas: Array, frame: Frame, zoom: float) -> None:
+        plain, is_taken = canvas.copy(), np.zeros(self.size, bool)
+        for found in (found for found in frame.detections if found.track):
+            trail = np.array([past[found.track] for past in self._past if found.track in past]) - frame.camera
+            points = np.rint((np.stack([trail.real, trail.imag], 1) + 0.5) * zoom).astype(np.int32)
+            cv2.polylines(canvas, [points], False, _colour(found), self._weight, cv2.LINE_AA)
+        # An animal that was not detected shows through the trails.
+        cv2.addWeighted(canvas, TRAIL_OPACITY, plain, 1 - TRAIL_OPACITY, 0, dst=canvas)
+        boxes = [_box(found, zoom, 5 + 2 * self._weight) for found in frame.detections]
+        for found, box in zip(frame.detections, boxes, strict=True):
+            cv2.rectangle(canvas, box[:2], box[2:], _colour(found), self._weight)
+            is_taken[_within(box)] = True
+        for found, box in zip(frame.detections, boxes, strict=True):
+            if found.track:
+                self._number(canvas, found, box, is_taken)
+        # In a flock, one target's marks fall on its neighbours, so every target is put back.
+        for found in frame.detections:
+            target = _within(_box(found, zoom, 4))
+            canvas[target] = plain[target]
 
-    def _write(self, canvas: Array, text: str, corner: tuple[int, int], colour: tuple[int, ...]) -> None:
-        font = (cv2.FONT_HERSHEY_SIMPLEX, 0.5 * self._weight)
+    def _number(self, canvas: Array, found: Detection, box: Box, is_taken: Array) -> None:
+        """Write the id above or below the box, or not at all if other boxes and ids leave no room."""
+        text = str(found.track)
+        (width, height), _ = cv2.getTextSize(text, FONT, ID_SIZE * self._weight, self._weight)
+        left = max(min(box[0], self.width - width), 0)
+        for bottom in (box[1] - 3, box[3] + 3 + height):
+            room = _within((left, bottom - height, left + width, bottom))
+            if height <= bottom < self.height and not is_taken[room].any():
+                is_taken[room] = True
+                self._write(canvas, text, (left, bottom), _colour(found), ID_SIZE)
+                return
+
+    def _write(
+        self, canvas: Array, text: str, corner: tuple[int, int], colour: tuple[int, ...], size: float
+    ) -> None:
+        font = (FONT, size * self._weight)
         for shadow, ink in ((self._weight, BLACK), (0, colour)):
             place = (corner[0] + shadow, corner[1] + shadow)
             cv2.putText(canvas, text, place, *font, ink, self._weight, cv2.LINE_AA)
