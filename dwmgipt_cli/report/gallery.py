@@ -1,11 +1,13 @@
 """Gather as many crops and pictures as a page has room for, in one pass over the inputs."""
 
 import heapq
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from dwmgipt_cli.progress import progress
-from dwmgipt_cli.report.layers import Layers, read_layers
+from dwmgipt_cli.report.layers import read_layers
 from dwmgipt_cli.report.page import Budget, size_of
 from dwmgipt_cli.report.pictures import CROP_BYTES, Picture, crop, picture
 from dwmgipt_cli.report.run import Frame, Run
@@ -28,13 +30,13 @@ class Gallery:
 
 
 class _Shelf:
-    """Keeps the best-ranked pictures that fit, whatever the order in which they come."""
+    """Keeps the best-ranked crops and pictures that fit, whatever the order in which they come."""
 
-    def __init__(self, room: int, cutoff: int) -> None:
+    def __init__(self, room: int, cutoff: float) -> None:
         self.room, self.cutoff = room, cutoff
-        self.heap: list[tuple[int, int, int, Picture]] = []
+        self.heap: list[tuple[int, int, int, Picture | str]] = []
 
-    def put(self, rank: int, number: int, content: Picture) -> None:
+    def put(self, rank: int, number: int, content: Picture | str) -> None:
         size = size_of({number: content})
         heapq.heappush(self.heap, (-rank, size, number, content))
         self.room -= size
@@ -51,27 +53,32 @@ def _forecast(run: Run, frames: Sequence[Frame], room: int) -> tuple[bool, int]:
     return max(exact) * len(frames) <= room, 1 + SLACK * room // min(lossy)
 
 
-def _add_crops(gallery: Gallery, layers: Layers, count: int) -> None:
-    if count and "frame" in layers.arrays:
-        crops = [crop(layers.arrays["frame"], found) for found in layers.frame.found[:count]]
-        gallery.crops[layers.frame.number] = crops
-
-
 def gather(run: Run, ranked: Sequence[Frame], budget: Budget, *, quiet: bool) -> Gallery:
+    """The first crops have a share of the room to themselves. Then come pictures, and then other crops."""
     frames = [frame for frame in ranked if not frame.error]
     ranks = {frame.number: rank for rank, frame in enumerate(frames)}
-    places = ((frame.number, count) for frame in frames for count in range(1, len(frame.found) + 1))
-    crop_counts = dict(budget.take(places, lambda _: CROP_BYTES, CROP_SHARE))
-    lossless, tries = _forecast(run, frames, budget.left)
-    wanted = [frame for frame in frames if ranks[frame.number] < tries or frame.number in crop_counts]
-    gallery, shelf = Gallery(tried_crops=sum(crop_counts.values())), _Shelf(budget.left, tries)
+    totals = list(itertools.accumulate((len(frame.found) for frame in frames), initial=0))
+    assured = min(int(CROP_SHARE * max(budget.left, 0)) // CROP_BYTES, totals[-1])
+    lossless, tries = _forecast(run, frames, budget.left - assured * CROP_BYTES)
+    wanted = [frame for n, frame in enumerate(frames) if n < tries or totals[n] < min(assured, totals[n + 1])]
+    gallery, shelf = Gallery(), _Shelf(budget.left, tries if tries < len(frames) else math.inf)
     for layers in progress(read_layers(run, wanted), len(wanted), quiet=quiet):
         number = layers.frame.number
-        _add_crops(gallery, layers, crop_counts.get(number, 0))
         if ranks[number] < shelf.cutoff:
             shelf.put(ranks[number], number, picture(layers, lossless=lossless))
+        for place, found in enumerate(layers.frame.found, totals[ranks[number]]):
+            rank = place - assured if place < assured else len(frames) + place
+            if "frame" not in layers.arrays:
+                gallery.tried_crops += 1
+            elif rank < shelf.cutoff:
+                shelf.put(rank, number, crop(layers.arrays["frame"], found))
         if "frame" in layers.faults:
             gallery.lost.append(layers.faults["frame"])
             gallery.rebuilt += layers.is_rebuilt
-    gallery.pictures = {number: content for *_, number, content in shelf.heap}
+    for *_, number, content in sorted(shelf.heap, reverse=True):
+        if isinstance(content, str):
+            gallery.crops.setdefault(number, []).append(content)
+            gallery.tried_crops += 1
+        else:
+            gallery.pictures[number] = content
     return gallery

@@ -94,7 +94,7 @@ class Budget:
     """The bytes that a page may still spend."""
 
     # For the markup, style, scripts, settings and notes.
-    RESERVE = 150_000
+    RESERVE = 170_000
 
     def __init__(self, megabytes: float) -> None:
         self.left = int(megabytes * MEGABYTE) - self.RESERVE

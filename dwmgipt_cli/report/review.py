@@ -1,35 +1,34 @@
-"""The morning's review: a run's tracks with their clocks, crossings and clips.
-
-It is read from the small tables alone, so its cost does not grow with the number of frames.
-"""
+"""The morning's review: a run's tracks with their paths, crossings and clips, read from its tables."""
 
 import csv
-import os
-import urllib.parse
-from collections import Counter, defaultdict
+import json
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from dwmgipt_cli.report.activity import HOUR, Bar, chart
+from dwmgipt_cli.report.clips import Clips, read_clips
 from dwmgipt_cli.report.page import number_in, reading
-from dwmgipt_cli.writers.layout import COUNTS, CROSSINGS, EVENTS, SUMMARY, TRACKS
-from dwmgipt_cli.writers.tables import read_table
+from dwmgipt_cli.text import read_text
+from dwmgipt_cli.writers.layout import COUNTS, CROSSINGS, DETECTIONS, EVENTS, SUMMARY, TRACKS
+from dwmgipt_cli.writers.tables import encode_rows, read_table
 
 DIRECTIONS = ("forward", "backward")
-# A longer stretch without a track is taken for the day between two nights, and is not drawn.
-LONGEST_LULL = 6
+# The page saves this file, and the user may put it in the run's folder.
+MARKS = "marks.json"
+NO_PLACE = -1
 _MEASURES = ("start_time", "end_time", "length", "detections", "speed", "confidence")
-_PLACES = ("x_first", "y_first", "x_last", "y_last")
+_ENDS = ("x_first", "y_first", "x_last", "y_last")
+Row = dict[str, str]
 
 
 class Reviewed(NamedTuple):
     """A track. The page's script reads this by position.
 
-    `row` is its text in tracks.csv, and `hour` its place among the review's hours. Each of the `crossings`
-    is a row of counts.csv and one of DIRECTIONS, by number. Each of the `clips` is an address, with the share
-    of that clip that comes before the track.
+    `row` is its text in tracks.csv, and `bar` its bar of the chart. Each of the `crossings` is a row of
+    counts.csv and one of DIRECTIONS, by number. `span` is its first and last place in the clips, if any.
     """
 
     id: int
@@ -46,25 +45,44 @@ class Reviewed(NamedTuple):
     start_clock: str
     end_clock: str
     heading: float | None
-    hour: int | None
+    bar: int | None
     crossings: list[tuple[int, int]]
-    clips: list[tuple[str, float]]
+    span: list[int]
+
+
+class Count(NamedTuple):
+    """A row of counts.csv. The page's script reads this by position.
+
+    `ways` are the forward and backward counts. `before` and `after` are the row's text around them.
+    """
+
+    line: str
+    start: str
+    ways: list[int]
+    recorded: float | None
+    before: str
+    after: str
 
 
 @dataclass
 class Review:
-    """`hours` has each one's start and the number of tracks that begin in it. `counts` is counts.csv."""
+    """`counters` are the points of the lines and zones, by their names in counts.csv.
 
+    Each of the `paths` has the x, y and place in the clips of one detection after another.
+    `crossed` has the place and the direction of each crossing that a clip shows, by line or zone.
+    """
+
+    clips: Clips
     header: str = ""
     tracks: list[Reviewed] = field(default_factory=list)
-    hours: list[tuple[str, int]] = field(default_factory=list)
-    counts: list[tuple[int, str, int, int]] = field(default_factory=list)
-    lines: list[list[float]] = field(default_factory=list)
+    paths: dict[int, list[float]] = field(default_factory=lambda: defaultdict(list))
+    bars: list[Bar] = field(default_factory=list)
+    counts_header: str = ""
+    counts: list[Count] = field(default_factory=list)
+    counters: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    crossed: dict[str, list[tuple[int, int]]] = field(default_factory=lambda: defaultdict(list))
+    marks: dict[str, Any] | None = None
     notes: list[str] = field(default_factory=list)
-
-
-def _optional(path: Path) -> Iterator[dict[str, str]]:
-    return read_table(path) if path.exists() else iter(())
 
 
 def _texts_of_rows(path: Path) -> Iterator[str]:
@@ -78,114 +96,119 @@ def _texts_of_rows(path: Path) -> Iterator[str]:
         start = reader.line_num
 
 
-def _instant(clock: str) -> datetime:
-    """Can be compared with any other, whether or not it has a zone."""
-    time = datetime.fromisoformat(clock)
-    return time if time.tzinfo else time.replace(tzinfo=UTC)
+def _counters(summary: dict[str, Any]) -> dict[str, list[tuple[float, float]]]:
+    lines = {str(n): (ends[:2], ends[2:]) for n, ends in enumerate(summary.get("lines") or (), 1)}
+    zones = {str(zone["name"]): zone["points"] for zone in summary.get("zones") or ()}
+    return {name: [(float(x), float(y)) for x, y in points] for name, points in (lines | zones).items()}
 
 
-def _hour_of(clock: str) -> str:
-    return datetime.fromisoformat(clock).replace(minute=0, second=0, microsecond=0).isoformat()
+def _count(row: Row) -> Count:
+    """Its `ways` start at zero."""
+    before, after = [row["line"], row["hour"], ""], ["", *list(row.values())[4:]]
+    texts = encode_rows([before]).decode()[:-1], encode_rows([after]).decode() if after[1:] else "\n"
+    return Count(row["line"], row["hour"], [0, 0], number_in(row.get("recorded", "")), *texts)
 
 
-def _with_lulls(hours: set[str]) -> list[str]:
-    """In order, and with the quiet hours between them."""
-    known, filled = sorted(hours, key=_instant), []
-    for hour, following in zip(known, [*known[1:], *known[-1:]], strict=True):
-        gap = round((_instant(following) - _instant(hour)) / timedelta(hours=1))
-        steps = range(max(gap, 1) if gap <= LONGEST_LULL else 1)
-        filled += [(datetime.fromisoformat(hour) + timedelta(hours=step)).isoformat() for step in steps]
-    return filled
+def _read_paths(out: Path, review: Review, tracks: list[Row], crossings: list[Row]) -> None:
+    """Also gives a `frame` to the crossings of earlier releases, which have only a clock."""
+    first_frames, starts = {track["track"]: track["first_frame"] for track in tracks}, {}
+    unplaced = defaultdict(list)
+    for crossing in (crossing for crossing in crossings if "frame" not in crossing):
+        unplaced[crossing["track"], crossing["clock"]].append(crossing)
+    for row in read_table(out / DETECTIONS):
+        if (track := row.get("track", "")) in first_frames:
+            path = review.paths[int(track)]
+            if row["frame"] == first_frames[track]:
+                starts[int(track)] = len(path)
+            x, y = (number_in(row[axis]) or 0 for axis in "xy")
+            path += x, y, review.clips.places.get(row["frame"], NO_PLACE)
+            for crossing in unplaced.pop((track, row.get("clock", "")), ()):
+                crossing["frame"] = row["frame"]
+    # The table is in order of name, and a track may run on into a file whose name comes earlier.
+    for number, start in starts.items():
+        review.paths[number] = review.paths[number][start:] + review.paths[number][:start]
 
 
-def _share_before(track: dict[str, str], event: dict[str, str]) -> float:
-    """How far into the event's clip the track begins: by the clock, or else by the frames' numbers."""
-    clocks = event["start_clock"], track.get("start_clock", ""), event["end_clock"]
-    frames = [
-        name.rpartition("/") for name in (event["first_frame"], track["first_frame"], event["last_frame"])
-    ]
-    if all(clocks):
-        start, time, end = (_instant(clock).timestamp() for clock in clocks)
-    elif len({file for file, _, _ in frames}) == 1 and all(number.isdecimal() for *_, number in frames):
-        start, time, end = (int(number) for *_, number in frames)
-    else:
-        return 0
-    return round(min(max((time - start) / (end - start), 0), 1), 4) if end > start else 0
+def _tally(review: Review, crossings: list[Row]) -> dict[str, list[tuple[int, int]]]:
+    """Fill in the counts, and return each track's crossings.
+
+    The figures of counts.csv are not used, since the user may have saved a corrected table over it.
+    """
+    rows = {(count.line, count.start): number for number, count in enumerate(review.counts)}
+    of_tracks = defaultdict(list)
+    for crossing in crossings:
+        if (key := (crossing["line"], crossing["hour"])) not in rows:
+            raise ValueError(f"{COUNTS} has no row for line {key[0]} at '{key[1]}'")
+        way = DIRECTIONS.index(crossing["direction"])
+        review.counts[rows[key]].ways[way] += 1
+        of_tracks[crossing["track"]].append((rows[key], way))
+        if (place := review.clips.places.get(crossing.get("frame", ""))) is not None:
+            review.crossed[crossing["line"]].append((place, way))
+    return of_tracks
 
 
-def _events(out: Path, page: Path, notes: list[str]) -> dict[str, list[dict[str, str]]]:
-    """Each track's events, with the `address` at which a browser finds the clip from the page."""
-    events, missing = defaultdict(list), []
-    with reading(out / EVENTS):
-        for event in _optional(out / EVENTS):
-            clip = Path(event["clip"])
-            if clip.is_absolute() or ".." in clip.parts or not (out / clip).is_file():
-                missing.append(event["clip"])
-                continue
-            try:
-                relative = Path(os.path.relpath((out / clip).resolve(), page.resolve().parent))
-                address = urllib.parse.quote(os.fsencode(relative.as_posix()))
-            except ValueError:  # on another drive
-                address = (out / clip).resolve().as_uri()
-            for track in event["tracks"].split():
-                events[track].append(event | {"address": address})
-    if missing:
-        notes.append(
-            f"{len(missing):,} of the clips in {EVENTS} are not in the folder, such as {missing[0]}."
-        )
-    return events
+def _read_marks(path: Path) -> dict[str, Any]:
+    marks = json.loads(read_text(path))
+    return {
+        "changed": int(marks["changed"]),
+        "false": list(map(str, marks["false"])),
+        "counted": {name: [int(one), int(other)] for name, (one, other) in marks["counted"].items()},
+    }
 
 
-def _crossings(out: Path, review: Review) -> dict[str, list[tuple[int, int]]]:
-    places = {(line, hour): place for place, (line, hour, *_) in enumerate(review.counts)}
-    crossings = defaultdict(list)
-    with reading(out / CROSSINGS):
-        for row in read_table(out / CROSSINGS) if review.counts else ():
-            if (key := (int(row["line"]), row["hour"])) not in places:
-                raise ValueError(f"{COUNTS} has no row for line {key[0]} at '{key[1]}'")
-            crossings[row["track"]].append((places[key], DIRECTIONS.index(row["direction"])))
-    return crossings
+def _reviewed(
+    row: Row, text: str, bar: int | None, crossings: list[tuple[int, int]], path: list[float]
+) -> Reviewed:
+    measures: list[Any] = [number_in(row[key]) for key in _MEASURES]
+    places = [int(place) for place in path[2::3] if place != NO_PLACE]
+    return Reviewed(
+        int(row["track"]),
+        text,
+        row["first_frame"],
+        row["last_frame"],
+        **dict(zip(_MEASURES, measures, strict=True)),
+        ends=[number_in(row[key]) for key in _ENDS],
+        start_clock=row.get("start_clock", ""),
+        end_clock=row.get("end_clock", ""),
+        heading=number_in(row.get("heading", "")),
+        bar=bar,
+        crossings=crossings,
+        span=places and [min(places), max(places)],
+    )
 
 
-def read_review(out: Path, summary: dict[str, Any], page: Path) -> Review:
-    """`summary` is run.json, and `page` is where the report will lie."""
-    review = Review()
+def read_review(out: Path, summary: dict[str, Any]) -> Review:
+    """`summary` is run.json."""
+    review = Review(read_clips(out))
+    if missing := review.clips.missing:
+        review.notes.append(f"{len(missing):,} of the clips in {EVENTS} are missing, such as {missing[0]}.")
     with reading(out / SUMMARY):
-        review.lines = [
-            [float(x1), float(y1), float(x2), float(y2)] for x1, y1, x2, y2 in summary.get("lines") or ()
-        ]
-    with reading(out / COUNTS):
-        for row in _optional(out / COUNTS):
-            review.counts.append((int(row["line"]), row["hour"], int(row["forward"]), int(row["backward"])))
-        with_footage = {_hour_of(hour) for _, hour, *_ in review.counts if hour}
-    crossings, events = _crossings(out, review), _events(out, page, review.notes)
+        review.counters, every = _counters(summary), float(summary.get("every") or HOUR)
+    with reading(out / MARKS):
+        review.marks = _read_marks(out / MARKS) if (out / MARKS).exists() else None
     with reading(out / TRACKS):
-        rows = list(read_table(out / TRACKS))
+        tracks = list(read_table(out / TRACKS))
         review.header, *texts = _texts_of_rows(out / TRACKS)
-        starts = [_hour_of(row["start_clock"]) if row.get("start_clock") else None for row in rows]
-        tally = Counter(filter(None, starts))
-        # counts.csv says which hours have footage. Without it, short gaps are taken to be quiet hours.
-        hours = sorted({*tally, *with_footage}, key=_instant) if with_footage else _with_lulls(set(tally))
-        review.hours, places = (
-            [(hour, tally[hour]) for hour in hours],
-            {hour: n for n, hour in enumerate(hours)},
+        ids = {str(int(track["track"])) for track in tracks}
+    with reading(out / COUNTS):
+        counts = list(read_table(out / COUNTS)) if (out / COUNTS).exists() else []
+        review.counts, review.counts_header = list(map(_count, counts)), ",".join(counts[0] if counts else ())
+        written = [[int(row[way]) for way in DIRECTIONS] for row in counts]
+    with reading(out / CROSSINGS):
+        # A corrected tracks.csv lacks the false tracks.
+        crossings = [row for row in read_table(out / CROSSINGS) if row["track"] in ids] if counts else []
+    with reading(out / DETECTIONS):
+        _read_paths(out, review, tracks, crossings)
+    with reading(out / CROSSINGS):
+        of_tracks = _tally(review, crossings)
+    if written != [count.ways for count in review.counts]:
+        review.notes.append(
+            f"{COUNTS} does not agree with {TRACKS} and {CROSSINGS}, as when a corrected table is saved over "
+            "the run's. The page counts the tracks afresh, and takes out each marked one once."
         )
-        for row, text, start in zip(rows, texts, starts, strict=True):
-            measures: list[Any] = [number_in(row[key]) for key in _MEASURES]
-            review.tracks.append(
-                Reviewed(
-                    int(row["track"]),
-                    text,
-                    row["first_frame"],
-                    row["last_frame"],
-                    **dict(zip(_MEASURES, measures, strict=True)),
-                    ends=[number_in(row[key]) for key in _PLACES],
-                    start_clock=row.get("start_clock", ""),
-                    end_clock=row.get("end_clock", ""),
-                    heading=number_in(row.get("heading", "")),
-                    hour=places[start] if start else None,
-                    crossings=crossings[row["track"]],
-                    clips=[(event["address"], _share_before(row, event)) for event in events[row["track"]]],
-                )
-            )
+    with reading(out / TRACKS):
+        review.bars, bars = chart({count.start: count.recorded for count in review.counts}, every, tracks)
+        for row, text, bar in zip(tracks, texts, bars, strict=True):
+            path = review.paths[int(row["track"])]
+            review.tracks.append(_reviewed(row, text, bar, of_tracks[row["track"]], path))
     return review

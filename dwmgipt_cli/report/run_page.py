@@ -6,12 +6,14 @@ import os
 import statistics
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from pathlib import Path
 
 from dwmgipt_cli import schema
 from dwmgipt_cli.detectors.registry import describe_method
 from dwmgipt_cli.pipeline.presets import Values, describe, load_settings
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.report import timeline
+from dwmgipt_cli.report.clips import address_of
 from dwmgipt_cli.report.gallery import Gallery, gather
 from dwmgipt_cli.report.page import (
     Budget,
@@ -22,19 +24,26 @@ from dwmgipt_cli.report.page import (
     settings_in_use,
     size_of,
 )
-from dwmgipt_cli.report.ranking import longest_first, ranked
-from dwmgipt_cli.report.review import Review, Reviewed, read_review
+from dwmgipt_cli.report.ranking import longest_first, ranked, spread
+from dwmgipt_cli.report.review import Review, read_review
 from dwmgipt_cli.report.run import Frame, Run, read_run
+from dwmgipt_cli.report.sample import sample_of, stretches_of
+from dwmgipt_cli.report.scene import frame_sizes, scene_of
 from dwmgipt_cli.writers.layout import DETECTIONS, FRAMES, REPORT, SUMMARY, TRACKS
 
 FAILURE_SHARE, TRACK_SHARE, ROW_SHARE = 0.1, 0.6, 0.4
 MOST_INPUTS, MOST_CHANGES = 5, 6
+SCRIPTS = (
+    *("table", "panel", "scene", "viewer"),
+    *("counters", "tracks", "marks", "clip", "player", "drawing", "estimate", "sample", "review"),
+    "run",
+)
 
 
 def run_page(request: PageRequest) -> Page:
     run = read_run(request.out, needs_frames=bool(request.patterns))
     preset, changes = describe(run.settings, run.preset) if run.settings else ("", {})
-    review = read_review(run.out, run.summary, request.path or run.out / REPORT) if run.has_tracks else None
+    review = read_review(run.out, run.summary) if run.has_tracks else None
     with reading(run.out / SUMMARY):
         facts, figures = list(_facts(run, preset, changes)), list(_figures(run, review))
     chosen = request.matching(run.frames, lambda frame: frame.name)
@@ -42,11 +51,17 @@ def run_page(request: PageRequest) -> Page:
     plot, plot_rows = (
         timeline.timeline(run.frames, review.tracks if review else []) if run.frames else ("", [])
     )
-    budget.left -= len(plot) + (size_of([review.hours, review.counts]) if review else 0)
+    review_data = _review_data(run, review, request.path or run.out / REPORT) if review else {}
+    budget.left -= len(plot) + size_of(review_data)
     failures = budget.take(run.failures, size_of, FAILURE_SHARE)
     tracks = budget.take(
         longest_first(review.tracks if review else []), size_of, 1 if run.is_long else TRACK_SHARE
     )
+    if review:
+        kept = {track.id for track in tracks}
+        paths = ((number, review.paths[number]) for number in spread(sorted(kept)))
+        review_data["tracks"] = [track for track in review.tracks if track.id in kept]
+        review_data["paths"] = dict(budget.take(paths, size_of, 1 if run.is_long else TRACK_SHARE))
     listed = budget.take(ranked(chosen, [track.id for track in tracks]), size_of, ROW_SHARE)
     gallery = gather(run, listed, budget, quiet=request.quiet or run.is_long)
     data = {
@@ -55,7 +70,7 @@ def run_page(request: PageRequest) -> Page:
         "frameCount": len(run.frames),
         "hasStoppingRule": _has_stopping_rule(run),
         "failures": failures,
-        "review": review and _review_data(run, review, tracks),
+        "review": review_data or None,
         "trackColours": timeline.TRACK_COLOURS,
         "crops": gallery.crops,
         "pictures": gallery.pictures,
@@ -74,7 +89,7 @@ def run_page(request: PageRequest) -> Page:
         )
     return render(
         "run.html",
-        ("table.js", "panel.js", "scene.js", "viewer.js", "review.js", "run.js"),
+        [f"{name}.js" for name in SCRIPTS],
         data,
         notes,
         title=request.title,
@@ -84,7 +99,7 @@ def run_page(request: PageRequest) -> Page:
         plot=plot,
         review=review,
         has_all_tracks=review and len(tracks) == len(review.tracks),
-        has_clips=any(track.clips for track in tracks),
+        has_clips=bool(review and review.clips.found),
         failed_files=(len(failures), len(run.failures)),
         has_frames=bool(listed),
         has_contrast=any(found.contrast is not None for frame in listed for found in frame.found),
@@ -94,17 +109,30 @@ def run_page(request: PageRequest) -> Page:
     )
 
 
-def _review_data(run: Run, review: Review, tracks: Sequence[Reviewed]) -> dict[str, object]:
-    kept = {track.id for track in tracks}
+def _review_data(run: Run, review: Review, page: Path) -> dict[str, object]:
+    """All but the tracks and their paths, which may not all fit."""
+    clips = review.clips.found
+    sizes, stretches = frame_sizes(run, (clip.first_frame for clip in clips)), stretches_of(clips)
     return {
         # The browser keeps the user's marks under this name.
         "folder": hashlib.sha256(os.fsencode(run.out.resolve())).hexdigest()[:16],
+        "marks": review.marks,
         "header": review.header,
-        "tracks": [track for track in review.tracks if track.id in kept],
         "trackCount": len(review.tracks),
-        "hours": review.hours,
+        "bars": review.bars,
+        "countsHeader": review.counts_header,
         "counts": review.counts,
-        "lines": review.lines,
+        "counters": [
+            {"name": name, "points": points, "sample": sample_of(stretches, review.crossed[name])}
+            for name, points in review.counters.items()
+        ],
+        "clips": [
+            (address_of(run.out / clip.name, page), clip.start, clip.length, sizes.get(clip.first_frame))
+            for clip in clips
+        ],
+        "frameCount": review.clips.frame_count,
+        "stretchCount": len(stretches),
+        "scene": scene_of(run, review, sizes),
     }
 
 

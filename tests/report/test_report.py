@@ -229,6 +229,14 @@ def test_the_page_keeps_to_its_size_when_later_frames_are_larger(dwmgipt, tmp_pa
     assert list(data_of(report(dwmgipt, out, "--frames", absent - 1))["pictures"]) == [str(absent)]
 
 
+def test_crops_take_the_room_that_pictures_leave(dwmgipt, out):
+    rows = list(read_table(out / "detections.csv"))
+    write_table(out / "detections.csv", list(rows[0]), (row.values() for row in rows for _ in range(130)))
+    page = report(dwmgipt, out, "--max-size", 1)
+    assert sum(map(len, data_of(page)["crops"].values())) == 520 > 0.25e6 / CROP_BYTES
+    assert notes_of(page) == ""
+
+
 def test_rows_and_tracks_keep_to_the_size_too(dwmgipt, out):
     for name in ("frames.csv", "detections.csv"):
         row = next(read_table(out / name))

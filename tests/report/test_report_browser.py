@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 from reports import add_tracks, assert_fits_a_narrow_window, column, control, data_of, detect, pixels
 from running import load, moving_spot, save, save_folder, save_video, spot, table
 
+from dwmgipt_cli.writers.painter import COLOURS
 from dwmgipt_cli.writers.tables import write_table
 
 
@@ -192,7 +193,8 @@ def test_a_track_has_the_colour_that_the_video_gives_it(dwmgipt, visit, tmp_path
     for box in boxes:
         half = np.split(first, 2)[float(box.get_attribute("y")) > 60]
         drawn = np.median(half[np.ptp(half, axis=2) > 150], axis=0)
-        assert drawn == pytest.approx(list(bytes.fromhex(box.get_attribute("stroke")[1:])), abs=40)
+        nearest = min(COLOURS, key=lambda colour: np.linalg.norm(drawn - colour))
+        assert box.get_attribute("stroke") == f"#{bytes(nearest).hex()}"
 
 
 def with_columns(out, change):
@@ -209,7 +211,7 @@ def test_the_confidence_filter_hides_boxes_rows_and_tracks_and_says_so(dwmgipt, 
         out, lambda row: row | {"confidence": sure.get(row["frame"], 0.6) if float(row["y"]) < 20 else 0.3}
     )
     add_tracks(out, lambda row: 1 if float(row["y"]) < 20 else 2)
-    (out / "tracks.csv").write_text((out / "tracks.csv").read_text().replace(",0.9\n", ",0.3\n"))
+    (out / "tracks.csv").write_text((out / "tracks.csv").read_text().replace(",0.9\n", ",0.3\n", 1))
     page = visit(out)
     assert page.locator("#scene .box").count() == 2
 
@@ -217,14 +219,17 @@ def test_the_confidence_filter_hides_boxes_rows_and_tracks_and_says_so(dwmgipt, 
     page.locator("#least").press_sequentially("0.9")
     assert page.text_content("#filter output") == "8 detections, 6 hidden"
     assert column(page, "#detections", "Confidence") == ["0.950", "0.900"]
-    assert column(page, "#tracks", "Track") == page.locator("#scene text").all_text_contents() == ["1"]
+    assert page.locator("#scene text").all_text_contents() == ["1"]
+    assert column(page, "#tracks", "Confidence") == ["0.900"]
     assert page.locator("#found li").count() == page.locator("#scene polyline").count() == 1
     assert "1 hidden" in page.text_content("#frame-facts")
     page.locator("#viewer").focus()
     assert frame_after(page, "Shift+ArrowRight") == "3"
+    control(page, "#tracks", "2").click()
+    assert "confidence 0.30" in page.text_content("#found [aria-current=true]")
 
     page.locator("#filter [type=range]").focus()
-    assert frame_after(page, "ArrowLeft", "Home") == "3"
+    assert frame_after(page) == frame_after(page, "ArrowLeft", "Home")
     assert page.input_value("#least") == "0"
     assert len(column(page, "#detections", "Confidence")) == 8
 

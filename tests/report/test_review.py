@@ -1,68 +1,25 @@
 """The morning's review, in headless Chromium, on the tables that a night leaves."""
 
-import json
 import re
-from collections import Counter
-from datetime import datetime, timedelta
+import shutil
 
 import pytest
 from playwright.sync_api import expect
 from reports import (
-    TRACK_COLUMNS,
     assert_fits_a_narrow_window,
     column,
     control,
     data_of,
     detect,
+    downloaded,
+    night,
     notes_of,
     report,
 )
-from running import moving_spot, save_folder, save_video, table
+from running import moving_spot, save_video, table
 
 from dwmgipt_cli.report import run
 from dwmgipt_cli.writers.tables import write_table
-
-DUSK = datetime.fromisoformat("2026-06-14T22:30:00+01:00")
-
-
-def hour_of(time):
-    return time.replace(minute=0, second=0, microsecond=0).isoformat()
-
-
-def night(dwmgipt, folder, minutes):
-    """A real run, given the tables of a million frames, with a track at each of these minutes after dusk."""
-    out = detect(dwmgipt, save_folder(folder / "in", 1), folder / "night #1", "--track", "--save", "none")
-    summary = json.loads((out / "run.json").read_text())
-    summary["counts"]["frames"], summary["lines"] = 10**6, [[320, 0, 320, 512]]
-    (out / "run.json").write_text(json.dumps(summary))
-    for name in ("frames.csv", "detections.csv"):
-        (out / name).write_text("reading this table would fail")
-    tracks, crossings = [], []
-    for id, minute in enumerate(minutes, 1):
-        time, frames = (
-            DUSK + timedelta(minutes=minute),
-            [f"roost, east/{1500 * minute + n:06.0f}" for n in (0, 25)],
-        )
-        ends = (40, 10 * id % 500, 600, 250) if id % 3 else (600, 250, 40, -1.5)
-        clocks = time.isoformat(), (time + timedelta(seconds=1)).isoformat()
-        tracks.append((id, "roost", *frames, 0, 1, 26, 24, *ends, 22.4, 0.9, *clocks, 90 if id % 3 else 281))
-        crossings.append((id, 1, hour_of(time), time.isoformat(), "forward" if id % 3 else "backward"))
-    write_table(
-        out / "tracks.csv", [*TRACK_COLUMNS.split(","), "start_clock", "end_clock", "heading"], tracks
-    )
-    write_table(out / "crossings.csv", ["track", "line", "hour", "clock", "direction"], crossings)
-    tally = Counter((hour, way) for _, _, hour, _, way in crossings)
-    hours = dict.fromkeys(hour_of(DUSK + timedelta(minutes=n)) for n in range(int(max(minutes)) + 1))
-    counts = [(1, hour, tally[hour, "forward"], tally[hour, "backward"]) for hour in hours]
-    write_table(out / "counts.csv", ["line", "hour", "forward", "backward"], counts)
-    (out / "events").mkdir(exist_ok=True)
-    save_video(out / "events/a b#.mp4", moving_spot(30) * 4, "libx264", "yuv420p", "gray", {"crf": "20"})
-    clocks = [(DUSK + timedelta(seconds=n)).isoformat() for n in (-3, 1.8)]
-    columns = "clip,sequence,first_frame,last_frame,start_clock,end_clock,tracks"
-    write_table(
-        out / "events.csv", columns.split(","), [("events/a b#.mp4", "roost", "", "", *clocks, "1 3")]
-    )
-    return out
 
 
 @pytest.fixture
@@ -74,20 +31,13 @@ def activity(page):
     return page.locator("#hours button > :first-child").all_text_contents()
 
 
-def downloaded(page, name):
-    with page.expect_download() as download:
-        page.get_by_text(f"Download corrected {name}").press("Enter")
-    assert download.value.suggested_filename == name
-    return download.value.path()
-
-
 def test_activity_counts_and_tracks_across_midnight(out, visit):
     page = visit(out)
     assert activity(page) == ["2", "2", "0", "1"]
     assert page.text_content("#totals dd") == "4 forward, 1 backward"
     assert column(page, "#tracks", "Clock")[-2:] == ["2026-06-14 23:11:00", "2026-06-15 01:05:00"]
     third = [column(page, "#tracks", title)[2] for title in ("Place", "Heading", "Crossed", "First frame")]
-    assert third == ["600, 250", "281° left", "line 1 backward", "roost, east/060000"]
+    assert third == ["600, 250", "281° left", "line 1 backward", "roost, 3/000020"]
     page.locator("#hours button").nth(1).press("Enter")
     assert column(page, "#tracks", "Track") == ["3", "4"]
     page.click("#all-hours")
@@ -111,18 +61,68 @@ def test_marks_correct_the_tables_and_survive_a_reload_and_a_new_report(out, vis
         assert [row["forward"] + row["backward"] for row in counts] == ["10", "10", "00", "10"]
 
 
-def test_a_clip_plays_from_just_before_its_track_and_is_reviewed_by_keys(out, visit):
+def test_saved_marks_follow_a_copied_folder_and_are_subtracted_once(out, visit, tmp_path):
+    page, copy = visit(out), shutil.copytree(out, tmp_path / "copy")
+    page.get_by_label("Track 1 is false").check()
+    marks = downloaded(page, "Save marks")
+    shutil.copy(downloaded(page, "counts.csv"), out / "counts.csv")
+    assert visit(out).text_content("#totals dd") == "3 forward, 1 backward"
+
+    page = visit(copy)
+    assert page.text_content("#totals dd") == "4 forward, 1 backward"
+    page.set_input_files("#marks-file", out / "run.json")
+    expect(page.locator("#loaded")).to_contain_text("not a file of marks")
+    page.set_input_files("#marks-file", marks)
+    expect(page.locator("#totals dd")).to_have_text("3 forward, 1 backward")
+
+    shutil.copy(marks, out / "marks.json")
+    expect(visit(out.rename(tmp_path / "moved")).get_by_label("Track 1 is false")).to_be_checked()
+
+
+def test_a_track_plays_from_its_own_frames_despite_gaps_and_is_reviewed_by_keys(out, visit):
     page = visit(out, alone=False)
-    page.get_by_label("Play track 1").press("Enter")
-    expect(page.locator("#clip")).to_have_js_property("videoWidth", 56)
-    expect(page.locator("#clip")).to_have_js_property("ended", True)
-    assert page.evaluate("document.getElementById('clip').played.start(0)") == pytest.approx(2, abs=0.1)
+    clip, toggle = page.locator("#clip"), page.locator("#player .toggle")
+    page.get_by_label("Play track 2").press("Enter")
+    expect(toggle).to_contain_text("Play")
+    # It is in the clip's frames 60 to 70, at 25 a second, and the player starts 15 frames early.
+    assert clip.evaluate("v => [v.played.start(0), v.currentTime]") == pytest.approx([1.82, 2.82], abs=0.03)
+    assert page.text_content("#progress") == "2 of 3"
+    page.select_option("#player .speed", "0.125")
+    for target in ("#clip", "#replay"):
+        page.click(target)
+        expect(clip).to_have_js_property("paused", False)
+        page.keyboard.press("Space")
+        expect(clip).to_have_js_property("paused", True)
+    page.click("#clip")
+    page.keyboard.press("ArrowRight")
+    page.reload()
+    assert page.text_content("#progress") == "3 of 3"
+
+    page.locator("footer").scroll_into_view_if_needed()
+    page.keyboard.press("f")
+    expect(page.get_by_label("Track 3 is false")).not_to_be_checked()
     assert_fits_a_narrow_window(page)
-    for key in ("ArrowRight", "f", "Escape"):
+    clip.scroll_into_view_if_needed()
+    for key in ("f", "Escape"):
         page.keyboard.press(key)
     assert not page.is_visible("#player")
     expect(page.get_by_label("Play track 3")).to_be_focused()
     expect(page.get_by_label("Track 3 is false")).to_be_checked()
+
+
+def test_the_chart_tells_a_gap_from_a_quiet_interval(dwmgipt, tmp_path, visit):
+    out = night(dwmgipt, tmp_path, [0, 5, 40, 41, 215])
+    rows = [
+        row | {"recorded": n}
+        for row, n in zip(table(out / "counts.csv"), (1800, 3600, 0, 0, 360), strict=True)
+    ]
+    write_table(out / "counts.csv", list(rows[0]), (rows[n].values() for n in (0, 1, 2, 4)))
+    page = visit(out)
+    assert activity(page) == ["2", "2", "gap", "1"]
+    labels = page.locator("#hours > *").evaluate_all("all => all.map(e => e.ariaLabel ?? e.textContent)")
+    shares = ["50% recorded", "100% recorded", "0% recorded", "gap", "10% recorded"]
+    assert [label.split(", ")[-1] for label in labels] == shares
+    assert downloaded(page, "counts.csv").read_bytes() == (out / "counts.csv").read_bytes()
 
 
 def test_thousands_of_tracks_are_all_on_a_light_page(dwmgipt, visit, tmp_path):
@@ -131,11 +131,14 @@ def test_thousands_of_tracks_are_all_on_a_light_page(dwmgipt, visit, tmp_path):
     assert page.locator("*").count() < 1500
     control(page, "#tracks", "Last").click()
     assert column(page, "#tracks", "Track")[-1] == "3000"
+    for text, found in (("21", ["21"]), ("22:34:13", ["22"]), ("0:00", ["451", "452", "453", "454", "455"])):
+        page.fill("#tracks [type=search]", text)
+        assert column(page, "#tracks", "Track") == found
 
 
 def test_clips_are_found_from_a_page_elsewhere_and_a_missing_one_is_named(dwmgipt, out, tmp_path):
     assert dwmgipt("report", out, "-o", tmp_path / "pages/a.html").exit_code == 0
-    [(address, _)] = data_of(tmp_path / "pages/a.html")["review"]["tracks"][0][-1]
+    [(address, *_)] = data_of(tmp_path / "pages/a.html")["review"]["clips"]
     assert address == "../night%20%231/events/a%20b%23.mp4"
     (out / "events/a b#.mp4").unlink()
     assert "events/a b#.mp4" in notes_of(report(dwmgipt, out))
@@ -150,7 +153,8 @@ def test_the_hour_that_repeats_at_the_end_of_summer_time_stays_apart(dwmgipt, ou
     write_table(out / "tracks.csv", list(rows[0]), ((row | {"y_last": 0}).values() for row in rows))
     (out / "counts.csv").unlink()
     hours = [
-        (hour[11:13] + hour[19:22], count) for hour, count in data_of(report(dwmgipt, out))["review"]["hours"]
+        (hour[11:13] + hour[19:22], count)
+        for hour, count, *_ in data_of(report(dwmgipt, out))["review"]["bars"]
     ]
     assert hours == [("00+01", 1), ("01+01", 2), ("01+00", 1), ("02+00", 0), ("03+00", 1)]
 
@@ -168,5 +172,9 @@ def test_a_real_night_is_reviewed_with_its_clips_and_failures(dwmgipt, visit, tm
     assert sorted(re.findall(r"\d+", page.text_content("#totals dd"))) == ["0", "1"]
     page.get_by_label("Play track 1").click()
     expect(page.locator("#clip")).to_have_js_property("readyState", 4)
+    expect(page.locator("#player .toggle")).to_contain_text("Play")
+    last = table(tmp_path / "out/detections.csv")[-1]
+    expect(page.locator("#player circle.chosen")).to_have_attribute("cx", f"{float(last['x']):g}")
+    assert page.locator("#player .counter").count() == 1
     page.keyboard.press("f")
     assert page.text_content("#totals dd") == "0 forward, 0 backward"

@@ -5,10 +5,12 @@ import io
 import itertools
 import json
 import re
+from collections import Counter
+from datetime import datetime, timedelta
 
 import numpy as np
 from PIL import Image
-from running import QUICK, table
+from running import QUICK, moving_spot, save_folder, save_video, table
 
 from dwmgipt_cli.writers.tables import write_table
 
@@ -55,6 +57,53 @@ def add_tracks(out, track_of):
             (track, ".", names[0], names[-1], 0, 1.5, len(names), len(names), 0, 0, 0, 0, 1.25, 0.9)
         )
     write_table(out / "tracks.csv", TRACK_COLUMNS.split(","), tracks)
+
+
+DUSK = datetime.fromisoformat("2026-06-14T22:30:00+01:00")
+
+
+def hour_of(time):
+    return time.replace(minute=0, second=0, microsecond=0).isoformat()
+
+
+def night(dwmgipt, folder, minutes):
+    """A long run with the tables of an earlier release, and a track at each of these minutes after dusk.
+
+    Each track has a file of 40 frames, and crosses the line between its frames 20 and 30. Every third goes
+    backward. One clip holds the first three files without the gaps between them.
+    """
+    out = detect(dwmgipt, save_folder(folder / "in", 1), folder / "night #1", "--track", "--save", "none")
+    summary = json.loads((out / "run.json").read_text())
+    summary["counts"]["frames"], summary["lines"] = 10**6, [[320, 512, 320, 0]]
+    (out / "run.json").write_text(json.dumps(summary))
+    tracks, crossings, found = [], [], []
+    for id, minute in enumerate(minutes, 1):
+        time, frames = DUSK + timedelta(minutes=minute), [f"roost, {id}/{n:06}" for n in (20, 30)]
+        ends = (40, 10 * id % 500, 600, 250) if id % 3 else (600, 250, 40, -1.5)
+        clocks = time.isoformat(), (time + timedelta(seconds=1)).isoformat()
+        tracks.append((id, "roost", *frames, 0, 1, 11, 2, *ends, 22.4, 0.9, *clocks, 90 if id % 3 else 281))
+        crossings.append((id, 1, hour_of(time), clocks[1], "forward" if id % 3 else "backward"))
+        found += [(frames[n], *ends[2 * n : 2 * n + 2], id, clocks[n]) for n in (0, 1)]
+    write_table(out / "tracks.csv", f"{TRACK_COLUMNS},start_clock,end_clock,heading".split(","), tracks)
+    write_table(out / "crossings.csv", ["track", "line", "hour", "clock", "direction"], crossings)
+    write_table(out / "detections.csv", ["frame", "x", "y", "track", "clock"], found)
+    names = [f"roost, {id}/{n:06}" for id in range(1, 5) for n in range(40)]
+    write_table(out / "frames.csv", ["frame", "status"], ((name, "ok") for name in names))
+    tally = Counter((hour, way) for _, _, hour, _, way in crossings)
+    hours = dict.fromkeys(hour_of(DUSK + timedelta(minutes=n)) for n in range(int(max(minutes)) + 1))
+    counts = [(1, hour, tally[hour, "forward"], tally[hour, "backward"]) for hour in hours]
+    write_table(out / "counts.csv", ["line", "hour", "forward", "backward"], counts)
+    (out / "events").mkdir(exist_ok=True)
+    save_video(out / "events/a b#.mp4", moving_spot(30) * 4, "libx264", "yuv420p", "gray", {"crf": "20"})
+    clip = ("events/a b#.mp4", names[0], names[119])
+    write_table(out / "events.csv", ["clip", "first_frame", "last_frame"], [clip])
+    return out
+
+
+def downloaded(page, label):
+    with page.expect_download() as download:
+        page.get_by_role("button", name=label).press("Enter")
+    return download.value.path()
 
 
 def column(page, section, title):

@@ -21,6 +21,7 @@ class Panel {
   // A panel gets the keys that are pressed inside it. The one opened last also gets Escape from anywhere,
   // and every key while nothing has the focus.
   hears({ target, key }) {
+    if (target.closest("#sample, #drawing")) return false;
     const owner = panels.find(({ section }) => section.contains(target));
     if (owner) return owner === this;
     const isTyping = target.matches("[type=search]") && target.value;

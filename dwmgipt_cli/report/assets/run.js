@@ -72,6 +72,7 @@ function offerFilter(viewer, tables) {
   const count = (hidden) => {
     find("#filter output").value = `${counted(detections.length, "detection")}, ${hidden ? grouped(hidden) : "none"} hidden`;
     find("#filter").classList.toggle("active", hidden > 0);
+    Object.assign(find("#weak"), { hidden: !hidden, textContent: `Least confidence, above the viewer, hides ${counted(hidden, "detection")}.` });
   };
   const apply = ({ target }) => {
     leastConfidence = Number(target.value);
@@ -90,9 +91,9 @@ function offerFilter(viewer, tables) {
 
 if (find("#failures")) showFailures();
 const viewer = frames.length ? new Viewer() : null;
-// A track whose frames did not fit the page goes by its mean.
-const review = data.review && new Review(viewer, ({ id, confidence }) => keptTracks.has(id) || confidence >= leastConfidence);
+const review = data.review && new Review(viewer, ({ confidence }) => confidence >= leastConfidence);
 if (viewer) {
   offerFilter(viewer, [...(review ? [review.table] : []), showDetections(viewer)]);
   showFrames(viewer);
 }
+review?.resume();

@@ -2,7 +2,6 @@
 
 const BOX_COLOUR = "#ffc400";
 const TRAIL_FRAMES = 200;
-const PATH_POINTS = 200;
 
 const sequenceOf = (name) => name.slice(0, name.lastIndexOf("/") + 1);
 const failedFiles = new Map(data.failures.flatMap(([path, count, first]) => [[first, path], [count > 1 && sequenceOf(first), path]]));
@@ -29,12 +28,14 @@ for (const found of detections.filter(({ track }) => track !== null)) {
 }
 let keptTracks = new Set(paths.keys());
 
-// A track stays as long as one of its detections does.
+// A trail stays as long as one of its detections does.
 function keepFrom(leastConfidence) {
   for (const frame of frames) frame.kept = frame.found.filter(({ confidence }) => confidence >= leastConfidence);
   keptTracks = new Set(frames.flatMap(({ kept }) => kept.map(({ track }) => track)));
 }
 
+// The detection that the user chose is shown, however weak it is.
+const withChosen = (shown, frame, chosen) => (chosen?.frame === frame && !shown.includes(chosen) ? [...shown, chosen] : shown);
 const colourOf = (track) => (track === null ? BOX_COLOUR : data.trackColours[(track - 1) % data.trackColours.length]);
 const pointsOf = (path) => path.map(({ x, y }) => `${x},${y}`).join(" ");
 
@@ -113,5 +114,5 @@ function drawScene(svg, { frame, layer, chosen, boxes, zoom }) {
   if (!boxes) return;
   const unit = Math.max(across / screen.width, down / screen.height);
   for (const trail of trailsAt(frame)) marks.append(trail);
-  for (const found of frame.kept) marks.append(...boxOf(found, found === chosen, unit));
+  for (const found of withChosen(frame.kept, frame, chosen)) marks.append(...boxOf(found, found === chosen, unit));
 }

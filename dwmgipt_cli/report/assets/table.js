@@ -25,9 +25,10 @@ const button = (onclick, ...children) => element("button", { type: "button", onc
 // A column has a `title`, a `value(row)` to sort by, and a `show(value, row)`; either may be left out.
 // `kind` is "text", "name", "time" (which is never wrapped) or "mark" (a checkbox) for one that is not a number.
 // The filter searches the names of the rows that pass `keeps(row)`; call `filter()` when those change.
+// `finder` may add a search of its own: a `hint`, and `test(text, byName)`, which returns a test of a row.
 class Table {
-  constructor(place, { noun, columns, rows, sortBy, keeps = () => true, classOf = () => "", pageSize = 15, empty = `No ${noun}s.` }) {
-    Object.assign(this, { noun, columns, rows, keeps, classOf, pageSize, page: 0, column: sortBy, descending: true });
+  constructor(place, { noun, columns, rows, sortBy, keeps = () => true, classOf = () => "", finder, pageSize = 15, empty = `No ${noun}s.` }) {
+    Object.assign(this, { noun, columns, rows, keeps, classOf, finder, pageSize, page: 0, column: sortBy, descending: true });
     if (!rows.length) {
       place.append(element("p", { className: "empty" }, empty));
       return;
@@ -51,8 +52,8 @@ class Table {
   }
 
   controls() {
-    const label = `Filter ${this.noun}s by name`;
-    this.search = element("input", { type: "search", placeholder: "Filter by name", ariaLabel: label });
+    const hint = this.finder?.hint ?? "name";
+    this.search = element("input", { type: "search", placeholder: `Filter by ${hint}`, ariaLabel: `Filter ${this.noun}s by ${hint}` });
     this.search.oninput = () => this.filter();
     this.status = element("output");
     this.turners = [
@@ -86,7 +87,8 @@ class Table {
     if (!this.rows.length) return;
     const text = this.search.value.toLowerCase();
     const names = this.columns.filter(({ kind }) => kind === "name");
-    const matches = (row) => names.some(({ value }) => `${value(row) ?? ""}`.toLowerCase().includes(text));
+    const byName = (row) => names.some(({ value }) => `${value(row) ?? ""}`.toLowerCase().includes(text));
+    const matches = this.finder?.test(text, byName) ?? byName;
     this.shown = this.sorted.filter((row) => this.keeps(row) && (!text || matches(row)));
     this.turnTo(0);
   }
@@ -118,10 +120,16 @@ class Table {
     });
   }
 
-  // Turns to a row, wherever sorting has put it, and focuses its control in the column with this title.
-  focus(row, title) {
+  // Turns to a row, wherever sorting has put it, and returns its place among those shown.
+  reveal(row) {
     const place = this.shown.indexOf(row);
     if (place >= 0) this.turnTo(Math.floor(place / this.pageSize));
+    return place;
+  }
+
+  // Focuses a row's control in the column with this title.
+  focus(row, title) {
+    const place = this.reveal(row);
     const cell = this.body.rows[place % this.pageSize]?.cells[this.columns.findIndex((column) => column.title === title)];
     (cell?.querySelector("button") ?? this.body.closest(".scroll")).focus();
   }

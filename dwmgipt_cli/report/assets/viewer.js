@@ -179,16 +179,17 @@ class Viewer {
 
   showDetections({ frame, chosen }) {
     const list = find("#found");
-    // Built anew only for a new frame or filter, so that choosing a detection keeps the keyboard's focus on it.
-    if (this.listed !== frame.kept) {
-      this.listed = frame.kept;
+    const shown = withChosen(frame.kept.slice(0, MOST_LISTED), frame, chosen);
+    // Built anew only when it changes, so that choosing a detection keeps the keyboard's focus on it.
+    if (this.kept !== frame.kept || this.last !== shown.at(-1)) {
+      Object.assign(this, { kept: frame.kept, last: shown.at(-1) });
       if (list.contains(document.activeElement)) find("#viewer").focus({ preventScroll: true });
-      const items = frame.kept.slice(0, MOST_LISTED).map((found) => element("li", {}, this.entry(found)));
-      const more = frame.kept.length - items.length;
+      const items = shown.map((found) => element("li", {}, this.entry(found)));
+      const more = frame.kept.filter((found) => !shown.includes(found)).length;
       if (more) items.push(element("li", { className: "quiet" }, `The table has ${grouped(more)} more.`));
       list.replaceChildren(...items);
     }
-    list.querySelectorAll("button").forEach((entry, i) => (entry.ariaCurrent = frame.kept[i] === chosen));
+    list.querySelectorAll("button").forEach((entry, i) => (entry.ariaCurrent = shown[i] === chosen));
     const current = find("[aria-current=true]", list);
     if (current) list.parentNode.scrollTop = Math.max(current.offsetTop + current.offsetHeight - list.parentNode.clientHeight, 0);
   }
