@@ -59,7 +59,8 @@ class ClipView {
       this.follow();
       if (!this.isPlaying || this.video.seeking) return;
       this.show(this.placeAt(mediaTime));
-      this.stopAtEnd(this.place);
+      // Just after a seek, the frame on show may still be the old one.
+      this.stopAtEnd(Math.min(this.place, this.placeAt(this.video.currentTime) + 1));
     });
   }
 

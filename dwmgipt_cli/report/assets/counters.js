@@ -1,7 +1,8 @@
 // Counting lines and zones: the rules by which `detect` counts a path, and how they are drawn.
 
-// A path must get this many pixels beyond a zone's border, or end there, for its change of side to count.
-const ZONE_MARGIN = 3;
+// These are the margins of writers/borders.py: how many pixels beyond a zone's border a path must get for its
+// first change of side to count, and for each later one. At the path's end, smaller ones hold.
+const [MARGINS, END_MARGINS] = [[3, 10], [0, 3]];
 
 // A counter is a line, whose name is its number, or a zone.
 function counterOf(name, points, isZone = points.length > 2) {
@@ -47,7 +48,8 @@ function zoneCounts(corners, path) {
   let wasInside = isInside(edges, path[0]);
   for (const point of path) {
     if (isInside(edges, point) === wasInside) continue;
-    if (point !== path.at(-1) && edges.some((edge) => distanceTo(edge, point) < ZONE_MARGIN)) continue;
+    const margin = (point === path.at(-1) ? END_MARGINS : MARGINS)[Number(counts.some(Boolean))];
+    if (edges.some((edge) => distanceTo(edge, point) < margin)) continue;
     counts[Number(wasInside)] += 1;
     wasInside = !wasInside;
   }
