@@ -8,8 +8,10 @@ from playwright.sync_api import expect
 from reports import column, downloaded, night
 from running import table
 
+from dwmgipt_cli.pipeline.recording_settings import Zone
 from dwmgipt_cli.report.page import ASSETS
 from dwmgipt_cli.report.sample import draw
+from dwmgipt_cli.writers.borders import LineBorder, Sighting, ZoneBorder
 
 ON_SCREEN = """(svg, [x, y]) => {
   const point = new DOMPoint(x, y).matrixTransform(svg.getScreenCTM());
@@ -31,6 +33,29 @@ def test_a_drawn_line_or_zone_gives_its_count_and_its_flag(dwmgipt, visit, tmp_p
     assert click() == ("1 forward, 4 backward", "--line 100,0,100,400")
     page.click("#draw-zone")
     assert click((0, 0), (80, 0), (80, 35), (0, 35)) == ("0 in, 2 out", "--zone 0,0,80,0,80,35,0,35")
+
+
+def test_the_page_counts_any_path_as_the_run_does(browser):
+    page, rng = browser.new_page(), np.random.default_rng(0)
+    page.add_script_tag(content="const data = {};" + (ASSETS / "counters.js").read_text())
+    # Whole pixels put many points on a border, and at exactly a margin from it.
+    walks = rng.integers(0, 40, (400, 1, 2)) + rng.integers(-6, 7, (400, 30, 2)).cumsum(axis=1)
+    for points in ([(5, 20), (35, 20)], [(30, 2), (4, 31)], [(0, 0), (40, 0), (40, 40), (20, 15), (0, 40)]):
+        corners, expected = tuple(complex(*point) for point in points), []
+        for walk in walks.tolist():
+            border = ZoneBorder(Zone("a", corners)) if corners[2:] else LineBorder(1, corners)
+            for x, y in walk:
+                border.add(Sighting(None, 0, complex(x, y)))
+                border.confirm()
+            ways = [passage.is_forward for passage in border.counted()]
+            expected.append([ways.count(True), ways.count(False)])
+        script = """text => {
+          const [points, ...paths] = JSON.parse(text).map((all) => all.map(([x, y]) => ({ x, y })));
+          return paths.map((path) => countsOf(counterOf("", points), path));
+        }"""
+        assert page.evaluate(script, json.dumps([points, *walks.tolist()])) == expected
+        assert np.sum(expected, axis=0).min() > 20
+    page.close()
 
 
 def test_counting_every_stretch_gives_an_exact_total_that_survives_a_reload(dwmgipt, visit, tmp_path):

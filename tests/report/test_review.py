@@ -1,6 +1,5 @@
 """The morning's review, in headless Chromium, on the tables that a night leaves."""
 
-import re
 import shutil
 
 import pytest
@@ -166,15 +165,17 @@ def test_a_real_night_is_reviewed_with_its_clips_and_failures(dwmgipt, visit, tm
         save_video(tmp_path / f"in/roost_20260614_21300{second}.mkv", frames)
     (damaged := tmp_path / "in/roost_20260614_213100.mkv").write_bytes(b"\x1a\x45\xdf\xa3 and no more")
     options = ("--track", "--join", "--line", "20,0,20,39", "--save", "events", "--wait", 0)
+    options += ("--zone", "a, b=30,0,55,0,55,39,30,39", "--every", "1s")
     page = visit(detect(dwmgipt, tmp_path / "in", tmp_path / "out", *options, status=1), alone=False)
     assert column(page, "#failures", "File") == [str(damaged)]
     assert column(page, "#tracks", "Clock") == ["2026-06-14 21:30:00"]
-    assert sorted(re.findall(r"\d+", page.text_content("#totals dd"))) == ["0", "1"]
+    assert page.locator("#totals dd").all_text_contents() == ["0 forward, 1 backward", "1 in, 0 out"]
+    assert downloaded(page, "counts.csv").read_bytes() == (tmp_path / "out/counts.csv").read_bytes()
     page.get_by_label("Play track 1").click()
     expect(page.locator("#clip")).to_have_js_property("readyState", 4)
     expect(page.locator("#player .toggle")).to_contain_text("Play")
     last = table(tmp_path / "out/detections.csv")[-1]
     expect(page.locator("#player circle.chosen")).to_have_attribute("cx", f"{float(last['x']):g}")
-    assert page.locator("#player .counter").count() == 1
+    assert page.locator("#player .counter").count() == 2
     page.keyboard.press("f")
     assert page.text_content("#totals dd") == "0 forward, 0 backward"
