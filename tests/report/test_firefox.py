@@ -56,7 +56,7 @@ class Firefox:
 def firefox(tmp_path):
     program = next(filter(None, map(shutil.which, ("firefox-esr", "firefox"))), None)
     if program is None:
-        pytest.skip("Firefox is not on PATH; install it, on Debian with `apt-get install firefox-esr ffmpeg`")
+        pytest.skip("Firefox is not on PATH; install it, on Debian with `apt-get install firefox-esr`")
     (profile := tmp_path / "profile").mkdir()
     choices = {"marionette.port": 0, "browser.download.folderList": 2, "browser.download.dir": str(tmp_path)}
     choices["browser.download.alwaysOpenPanel"] = False
