@@ -63,7 +63,8 @@ def follow(tmp_path, monkeypatch):
         save(Path(folder, "0.png"), as_bytes(noise((64, 64))))
     save(Path("roof.png"), np.eye(64, dtype=np.uint8) * 255)
     Path("data/roost").mkdir(parents=True)
-    shutil.copy(save_video(Path("night.mp4"), moving_spot(8), "libx264"), "data/roost")
+    save_video(Path("night.mp4"), moving_spot(8), "libx264")
+    save_video(Path("data/roost/20260611_213000.mp4"), moving_spot(8, (96, 56)), "libx264")
 
     def run(page):
         outputs = []
@@ -91,7 +92,10 @@ WITH_COMMANDS = {name for page in PAGES if commands_in(name := page.relative_to(
 
 
 @pytest.mark.parametrize(
-    "page", sorted(WITH_COMMANDS - {*RUN_ELSEWHERE, "docs/tutorial.md", "docs/night.md"})
+    "page",
+    sorted(
+        WITH_COMMANDS - {*RUN_ELSEWHERE, "README.md", "docs/tutorial.md", "docs/night.md", "docs/watch.md"}
+    ),
 )
 def test_a_page_s_commands_run(follow, page):
     assert follow(page)
@@ -104,7 +108,20 @@ def test_the_tutorial_finds_what_it_says(follow):
 
 
 def test_the_night_s_count_finds_what_it_says(follow):
-    counted, _, from_cron, live = follow("docs/night.md")
-    assert "6 tracks" in counted and from_cron == "" and live.count('"detections"') == 8
+    counted, _, again, from_cron = follow("docs/night.md")
+    assert "6 tracks" in counted and "600 done before" in again and from_cron == ""
     counts = table(Path("out/roost/counts.csv"))
-    assert [sum(int(row[way]) for row in counts) for way in ("forward", "backward")] == [5, 1]
+    assert [sum(int(row[way]) for row in counts) for way in ("forward", "backward")] == [1, 5]
+
+
+def test_the_readme_s_first_command_gives_the_counts_that_it_shows(follow):
+    follow("README.md")
+    shown = re.findall(r"^    (line,.*|1,.*)$", (ROOT / "README.md").read_text("utf-8"), re.MULTILINE)
+    # The hours are those of the files' names, in whichever zone the machine is.
+    written = Path("out/roost/counts.csv").read_text("utf-8")
+    assert re.sub(r"[-+]\d\d:\d\d,", "+00:00,", written).splitlines() == shown
+
+
+def test_the_watch_gives_its_alert(follow):
+    alerts, live = follow("docs/watch.md")
+    assert alerts.count('"event":"appear"') == 1 and live.count('"detections"') == 8

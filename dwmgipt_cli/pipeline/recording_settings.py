@@ -161,7 +161,8 @@ class RecordingSettings:
         except (ValueError, OverflowError, OSError):
             pass
         raise UsageError(
-            f"'recording.start' is '{text}'. Write it as 2026-06-11T21:30:00, in a year from 1900 to 9000, or as now."
+            f"'recording.start' is '{text}'. Write it as 2026-06-11T21:30:00, "
+            "in a year from 1900 to 9000, or as now."
         )
 
 

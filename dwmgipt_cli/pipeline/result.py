@@ -34,7 +34,7 @@ class EndedTrack(NamedTuple):
 
 
 class TrackEvent(NamedTuple):
-    """`event` is `appear`, `enter`, `leave` or `cross`. `frame`, `time` and `clock` say when, and x and y where."""
+    """`event` is `appear`, `enter`, `leave` or `cross`. The other fields say where and when it happened."""
 
     event: str
     track: int

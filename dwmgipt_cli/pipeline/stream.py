@@ -57,7 +57,7 @@ class Recording:
     gives each frame's seconds, if not its source.
 
     If the spans lie among recorded frames, `recall` gives each of their frames what the record holds for it,
-    `following` are recorded frames for the linker to take last, and `finish` is for whoever records the result.
+    `following` are recorded frames for the linker to take last, and `finish` is called once it is recorded.
     """
 
     name: str

@@ -50,7 +50,7 @@ class Timeline:
         self._true_rate, self._rate = recording.rate, recording.rate or settings.track.video.rate
         self._step = parse_frames(settings.input.frames).step
         self._source = -1
-        # Where second 0 of the present file lies on the axis and on the clock, and the second at which it ends.
+        # Where second 0 of the present file lies on the axis and on the clock, and the second when it ends.
         self._offset = self._end = 0.0
         self._clock: float | None = None
         # The time that the present file gives itself, and how far `recording.start` moves such times.

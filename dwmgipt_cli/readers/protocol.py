@@ -30,7 +30,8 @@ class Format:
     A file with one of the `suffixes` is an input on sight, so that damage is reported and not passed over.
     One that `may_hold_other_data` is opened while a folder is listed, and left out if it raises NoFrames.
     `recorded_at` gives the time of the first frame, where the format keeps one.
-    `length` guesses the number of frames, where passing over them would be slow, and `seconds` their duration.
+    `length` guesses the number of frames, where passing over them would be slow.
+    `seconds` guesses their duration.
     """
 
     name: str

@@ -128,7 +128,7 @@ def drop(record: Record, recording: int, after: int) -> None:
 
 
 def invalidate(record: Record, source: Source, number: int) -> None:
-    """A video has changed at this frame. A checkpoint stays only if it is before that and all later results."""
+    """A video has changed at this frame. An earlier checkpoint stays only if no results follow it."""
     recording, query = (
         source.recording,
         "DELETE FROM checkpoints WHERE recording = ? AND (position, number) >= (?, ?)",

@@ -74,5 +74,6 @@ class ClipSink:
             path.unlink(missing_ok=True)
         if missing := self._events.missing:
             self._warn(
-                f"{self._recording.name}: {missing} frames with targets are in no clip, as their file has gone."
+                f"{self._recording.name}: {missing} frames with targets are in no clip, "
+                "as their file has gone."
             )

@@ -26,7 +26,7 @@ def resume_timeline(timeline: Timeline, record: Record, recording: int, mark: Ma
 
 
 def retime(record: Record, settings: Settings, recording: int, position: str = "") -> None:
-    """Place the frames of a recording's files again, from a position on. Only those that move are rewritten."""
+    """Place the frames of a recording's files again, from a position on. Those that move are rewritten."""
     timeline = Timeline(settings)
     resume_timeline(timeline, record, recording, (position, 0))
     for source in record.sources_in(recording, position):
@@ -46,7 +46,7 @@ def _moves(frame: Frame, timeline: Timeline) -> bool:
 
 
 def correct_clocks(record: Record, settings: Settings) -> None:
-    """Apply changed clock settings to what is recorded. Frames are searched again only around a changed join."""
+    """Apply changed clock settings to what is recorded. Only a changed join is searched again."""
     values = {key: schema.flatten(settings)[key] for key in CLOCK_KEYS}
     earlier, zone = record.fact("timed_with"), "recording.zone"
     earlier[zone] = earlier[zone].strip() or record.fact("machine_zone")

@@ -109,7 +109,7 @@ class Messages:
 
 @dataclass
 class Reporter:
-    """Counts and reports the stream's frames. `printer_for` gives the sink that prints a recording, if any."""
+    """Counts and reports the stream's frames. `printer_for` gives the sink that prints a recording."""
 
     messages: Messages
     counts: Counts

@@ -53,7 +53,7 @@ def _dated_folders(parts: list[str], path: Path, pattern: str) -> set[int]:
     fields = {f"{time:{code}}" for code in ("%Y", "%y", "%m", "%d", "%H", "%j", "%b", "%B")}
     for place, part in enumerate(parts):
         is_date = f"{time:%Y}" in part and re.fullmatch(r"[-_. \dYMDHT]+", part, re.IGNORECASE)
-        # Two digits may also be a camera's number. They are a time if a date leads to them or the name needs them.
+        # Two digits may be a camera's number, unless they follow a date or the name has no time without them.
         is_field = part.lower().removesuffix("h") in map(str.lower, fields) and (unseen or place - 1 in dated)
         if is_date or is_field:
             dated.add(place)
@@ -150,7 +150,7 @@ class Namer:
         )
 
     def follow(self, moved: Source) -> None:
-        """Move a recording with its file. A joined one stays if the file was only put aside within its folder."""
+        """Move a recording with its file. A joined one stays if the file moved within its folder."""
         stored = self._record.recording(moved.recording)
         if not stored.kind.startswith("joined"):
             self._record.update_recording(stored.id, origin=self._key(moved, is_joined=False)[1])
@@ -158,7 +158,7 @@ class Namer:
             self._record.update_recording(stored.id, origin=self._key(moved, is_joined=True)[1])
 
     def recording_of(self, source: Source) -> int:
-        """A new file's recording. If a camera's input folder has gone and a new one is given, that takes over."""
+        """A new file's recording. A new input folder takes over from one that has gone."""
         folder, origin, kind = self._key(source, is_joined=self._joining.join)
         for each in self._record.recordings() if kind == "joined" and self._gone_roots else ():
             if (

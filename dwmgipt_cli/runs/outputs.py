@@ -38,7 +38,7 @@ class Outputs:
         self._is_due, self._written_at, self._writing_seconds = False, time.monotonic(), 0.0
 
     def recount(self) -> None:
-        """Sum up the recorded tracks again, if they were counted at other lines or zones, or in other intervals."""
+        """Sum up the recorded tracks again, if the lines, the zones or the interval have changed."""
         record, settings = self._record, self._to.settings
         asked = [list(settings.lines), list(settings.zones), parse_every(settings.every)]
         if not self._is_tracked or record.fact("counted_with") == asked:

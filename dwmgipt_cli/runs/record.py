@@ -229,7 +229,10 @@ class Record(Database):
 
     def videos_around(self, recording: int, start: str, end: str, earlier: int) -> Iterator[Source]:
         """Those of a recording's camera that begin between two positions, and a few that begin before."""
-        query = "SELECT id FROM recordings WHERE (folder, origin) = (SELECT folder, origin FROM recordings WHERE id = ?)"
+        query = """
+            SELECT id FROM recordings
+            WHERE (folder, origin) = (SELECT folder, origin FROM recordings WHERE id = ?)
+        """
         timed = "recording = ? AND NOT is_still AND start NOTNULL AND most IS NOT 0"
         for (each,) in self.db.execute(query, (recording,)).fetchall():
             yield from self._sources(f"{timed} AND position BETWEEN ? AND ?", each, start, end)
@@ -417,7 +420,7 @@ class Record(Database):
 
     def steps_in(self, source: Source, count: int) -> list[float]:
         """The seconds from each of a source's first frames to the next, where those are known."""
-        query = "SELECT number, time + offset FROM frames WHERE source = ? AND error = '' AND time NOTNULL LIMIT ?"
+        query = "SELECT number, time + offset FROM frames WHERE source = ? AND time NOTNULL LIMIT ?"
         pairs = itertools.pairwise(self.db.execute(query, (source.id, count)))
         return [(later - earlier) / (second - first) for (first, earlier), (second, later) in pairs]
 

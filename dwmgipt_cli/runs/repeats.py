@@ -1,7 +1,7 @@
 """Find the frames that two videos share, so that each moment is counted once.
 
-Files share frames when one is a copy or a remux of the other, or when a recorder begins each file with the last
-seconds of the one before. The clocks say where to look, and the pictures decide.
+Files share frames when one is a copy or a remux of the other, or when a recorder begins each file with the
+last seconds of the one before. The clocks say where to look, and the pictures decide.
 """
 
 import contextlib
@@ -27,7 +27,7 @@ UNSURE_FRAMES = 16
 # Two encodings of one picture differ by at most this root mean square, in grey levels. No pixel differs by
 # more than so many times that, and so many levels.
 CODEC_NOISE, PEAK_OVER_NOISE, PEAK_LEVELS = 3.0, 6.0, 4.0
-# The pictures of an overlap are compared in memory, so a longer one than this many pixels needs equal checksums.
+# The pictures of an overlap are compared in memory, so one of more pixels than this needs equal checksums.
 MOST_COMPARED_PIXELS = 400_000_000
 # Every possible shift is tried on this many frames, and the best on all.
 SAMPLED_FRAMES = 24
@@ -62,7 +62,7 @@ class Comparer:
         )
 
     def moments(self, source: Source) -> list[Moment]:
-        """A source's frames, without those that fail at its end. They come from the record if it has them all."""
+        """A source's frames, without those that fail at its end. The record is used if it has them all."""
         if source.frames == self.record.done(source) or not source.is_intact():
             moments = self.recorded(source)
         else:
@@ -131,7 +131,7 @@ class Comparer:
         return shift if noise <= CODEC_NOISE and peak <= limit else None
 
     def _thumbnails(self, source: Source, start: int, stop: int) -> dict[int, Array]:
-        """By number, at half size, which averages out much of a codec's noise. Only 8-bit video is ever lossy."""
+        """By number, at half size to average out a codec's noise. Deep video is not lossy, and gets none."""
         thumbnails = {}
         for number, (_, picture) in enumerate(self._pictures(source, start, stop), start):
             if picture:

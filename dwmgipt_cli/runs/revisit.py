@@ -4,9 +4,9 @@ That is needed for a file that came late or was mended, and for a cut whose two 
 
     context | margin | the new frames | margin | context
 
-The margins are searched and recorded again, since a target at a cut may have been too brief to make a track. The
-context is only followed, to learn which published track each new one continues. It is searched again if its file
-is there, and otherwise the recorded detections stand in for it.
+The margins are searched and recorded again, since a target at a cut may have been too brief to make a track.
+The context is only followed, to learn which published track each new one continues. It is searched again if
+its file is there, and otherwise the recorded detections stand in for it.
 """
 
 import itertools
@@ -27,7 +27,7 @@ MARGIN_FRAMES, CONTEXT_FRAMES = 50, 50
 
 @dataclass
 class Revisit:
-    """The frames from `first` up to `stop` are recorded anew. With no `stop`, they run to the recording's end."""
+    """The frames from `first` up to `stop` are recorded anew. With no `stop`, all the rest are."""
 
     record: Record
     job: Job

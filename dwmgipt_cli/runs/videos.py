@@ -79,7 +79,8 @@ class Videos:
             if is_new and self.settings.track.enabled and self._has_later_results(source):
                 self.warn(
                     AffectsCount(
-                        f"{source.path}: this came after later files were done. It is joined to its neighbours."
+                        f"{source.path}: this came after later files were done. "
+                        "It is joined to its neighbours."
                     )
                 )
         return source
@@ -105,7 +106,7 @@ class Videos:
         return self._seconds[source.id]
 
     def _suspects(self, source: Source) -> list[Source]:
-        """The videos that open with the same picture, and those of the same camera that overlap it in time."""
+        """The videos that open with the same picture, and its camera's that overlap it in time."""
         record, start = self.record, source.start
         found = {each.id: each for each in record.videos_opening_with(source.opening)}
         if start:
@@ -131,7 +132,7 @@ class Videos:
         return sorted(others, key=lambda each: (each.position, each.id))
 
     def _without_repeats(self, source: Source) -> tuple[Source, list[Source]]:
-        """The source with only the frames that no other holds, and the others whose time it shares all the same."""
+        """The source without the frames that others hold, and those that show other pictures at its time."""
         if not (suspects := self._suspects(source)):
             return source, []
         comparer, done = self._comparer, self.record.done(source)
@@ -203,12 +204,12 @@ class Videos:
         record.add_source(replace(source, most=most, frames=most if record.done(source) == most else None))
 
     def _beside(self, source: Source, rival: Source) -> Source:
-        """A file that shows other pictures at the time of another is tracked apart, unless it simply comes next."""
+        """A file with other pictures of the same time is tracked apart, unless it simply comes next."""
         record, home = self.record, self.record.recording(source.recording)
         self.warn(
             AffectsCount(
-                f"{source.path}: it overlaps {rival.path} in time, but their pictures do not match, so both are "
-                "counted. Is it from a second camera, or was the clock reset?"
+                f"{source.path}: it overlaps {rival.path} in time, but their pictures do not match, so "
+                "both are counted. Is it from a second camera, or was the clock reset?"
             )
         )
         for number in itertools.count():
@@ -220,7 +221,7 @@ class Videos:
         return replace(source, recording=lane)
 
     def check_cuts(self) -> None:
-        """Compare the ends of newly recorded files with their neighbours', and drop frames that are there twice."""
+        """Compare the ends of new files with their neighbours'. Drop repeated frames, and report gaps."""
         record = self.record
         for source in record.take_unchecked():
             earlier, later = (record.neighbour(source, step) for step in (-1, 1))
@@ -233,7 +234,7 @@ class Videos:
                         self._cut(old, max(length - count, 0))
                         old, count = record.neighbour(old, -1), max(count - length, 0)
             if earlier and self.settings.is_counting and (gap := self._gap_between(earlier, source)):
-                text = f"{source.path}: nothing was recorded for {gap:.0f} s before it, so that time is not counted."
+                text = f"{source.path}: nothing was recorded for {gap:.0f} s before it."
                 self.warn(AffectsCount(text))
 
     def _gap_between(self, earlier: Source, later: Source) -> float:

@@ -23,7 +23,7 @@ class Sighting(NamedTuple):
 
 
 class Passage(NamedTuple):
-    """`border` is a line's number or a zone's name. Into a zone is forward. `at` is the first point beyond."""
+    """`border` is a line's number or a zone's name. An entry is forward. `at` is the first point beyond."""
 
     border: int | str
     is_forward: bool

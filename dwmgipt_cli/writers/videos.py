@@ -1,8 +1,8 @@
-"""Videos with the targets marked: one of a whole recording, and a clip of each burst of activity."""
+"""A video of a whole recording with its targets marked, and an unmarked clip of each burst of activity."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from dwmgipt_cli.arrays import Array
@@ -133,8 +133,8 @@ class EventSink:
             painter = Painter(footage.shape, footage.settings.track.video)
             self._open = Clip(path, frame, frame), Mp4(path, painter.size, footage.rate), painter
         clip, video, painter = self._open
-        painter.remember(frame)
-        video.add(painter.draw(frame, pixels, footage.label(frame, place)))
+        # The report draws the tracks over a clip, and shows it bare to someone who counts by eye.
+        video.add(painter.draw(replace(frame, detections=()), pixels, footage.label(frame, place)))
         clip.add(frame)
 
     def close(self) -> None:

@@ -215,9 +215,7 @@ def test_each_burst_gets_a_clip_however_many_runs_it_took(run, cam, out, tmp_pat
         coding = clip.streams.video[0].codec_context
         pictures = [frame.to_ndarray(format="rgb24") for frame in clip.decode(video=0)]
         assert (coding.name, coding.pix_fmt, len(pictures)) == ("h264", "yuv420p", 5 + 18 + 10)
-    assert [np.ptp(picture, axis=2).max() > 40 for picture in pictures] == [False] * 5 + [True] * 18 + [
-        False
-    ] * 10
+    assert max(np.ptp(picture, axis=2).max() for picture in pictures) < 10
     assert pictures[0][-16:].max() > 200
     run(*options, to=tmp_path / "once")
     assert results(out) == results(tmp_path / "once")

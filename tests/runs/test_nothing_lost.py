@@ -6,12 +6,10 @@ import shutil
 import sqlite3
 
 import pytest
-from nights import PLAIN, passing, record, scene, tracks
+from nights import PLAIN, passing, record, scene, stopping_at, tracks
 from running import counts, results, save, statuses, table
 
 from dwmgipt_cli import detect, networks
-from dwmgipt_cli.runs.outputs import Outputs
-from dwmgipt_cli.stopping import Stopped
 
 FIRST, SECOND = passing(80, (5, 10, 2)), passing(80, (20, 30, -3))
 
@@ -21,18 +19,6 @@ def run(dwmgipt, cam, out):
     return lambda *options, to=out: dwmgipt(
         "detect", cam, "-o", to, "--save", "mask", "--allow-empty", *options
     )
-
-
-@contextlib.contextmanager
-def stopping_at(name):
-    def add(self, frame, add=Outputs.add):
-        if frame.name == name:
-            raise Stopped("a test stops it.")
-        return add(self, frame)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Outputs, "add", add)
-        yield
 
 
 def test_a_reused_name_keeps_the_earlier_results(run, cam, out):

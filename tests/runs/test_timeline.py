@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 import av
 import numpy as np
 import pytest
-from nights import PLAIN, passing, record, scene, tracks
+from nights import PLAIN, passing, record, scene, stopping_at, tracks
 from running import counts, save, table
 
 from dwmgipt_cli import detect_sequence
@@ -367,5 +367,18 @@ def test_a_table_that_is_held_open_is_written_by_the_next_run(run, cam, out, mon
         patch.setattr(os, "replace", replace)
         assert "tracks.csv: another program holds it open" in run(status=1)
     assert totals(out, "forward") == [3]
+    run()
+    assert_is_whole(out)
+
+
+@pytest.mark.parametrize(
+    "name", ["20260611_215957/000030", "20260611_215959/000020", "20260611_220001/000010"]
+)
+def test_a_run_that_is_stopped_within_a_late_file_loses_nothing(run, cam, out, name):
+    piece(cam, 0, 50), piece(cam, 100, 300, frames=NIGHT + filmed([scene()] * 150))
+    run()
+    piece(cam, 50, 100)
+    with stopping_at(name):
+        run(status=1)
     run()
     assert_is_whole(out)

@@ -1,9 +1,14 @@
 """Small recordings in which animals pass at known times."""
 
+import contextlib
 import os
 
 import numpy as np
+import pytest
 from running import save_video, table
+
+from dwmgipt_cli.runs.outputs import Outputs
+from dwmgipt_cli.stopping import Stopped
 
 SHAPE = (48, 96)
 # These tests are about files and times, so they track with the simplest method, which sees no empty frame.
@@ -37,3 +42,15 @@ def record(path, frames, age=3600, **options):
 
 def tracks(out, *columns):
     return [tuple(row[column] for column in columns) for row in table(out / "tracks.csv")]
+
+
+@contextlib.contextmanager
+def stopping_at(name):
+    def add(self, frame, add=Outputs.add):
+        if frame.name == name:
+            raise Stopped("a test stops it.")
+        return add(self, frame)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Outputs, "add", add)
+        yield
