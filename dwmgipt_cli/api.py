@@ -28,10 +28,10 @@ from dwmgipt_cli.readers.inputs import Finder
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.pictures import picture_of
 from dwmgipt_cli.readers.recordings import Source, chosen, readings
-from dwmgipt_cli.runs.listing import keep_chosen_stills, list_inputs
-from dwmgipt_cli.runs.plan import Plan
-from dwmgipt_cli.runs.record import Record
-from dwmgipt_cli.runs.resume import recordings_to_do
+from dwmgipt_cli.record.results import Record
+from dwmgipt_cli.recordings.listing import keep_chosen_stills, list_inputs
+from dwmgipt_cli.recordings.plan import Plan
+from dwmgipt_cli.recordings.resume import recordings_to_do
 from dwmgipt_cli.workers.pool import local_workers
 from dwmgipt_cli.writers.layout import is_output
 from dwmgipt_cli.writers.tracks import TrackSink

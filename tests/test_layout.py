@@ -9,7 +9,7 @@ PACKAGE = ROOT / "dwmgipt_cli"
 # `compat` stands beside them: it serves whichever part reads something old.
 LAYERS = (
     *("tensor", "camera", "priors", "detectors", "tracking"),
-    *("readers", "pipeline", "writers", "workers", "runs", "api"),
+    *("readers", "pipeline", "writers", "workers", "record", "recordings", "runs", "api"),
     *("scoring", "experiments", "tuning", "simulation", "report", "commands", "__init__", "__main__"),
 )
 

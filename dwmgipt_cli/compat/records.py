@@ -25,10 +25,10 @@ from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.pipeline.stream import Checkpoint
 from dwmgipt_cli.readers.recordings import Source, SpanReader
 from dwmgipt_cli.readers.selection import parse_frames
-from dwmgipt_cli.runs import checkpoints
-from dwmgipt_cli.runs.database import ADDED_IN_FORMAT_4, FORMAT, DamagedRecord
-from dwmgipt_cli.runs.naming import name_recordings, recording_key
-from dwmgipt_cli.runs.record import BLOCK_FRAMES, Record
+from dwmgipt_cli.record import checkpoints
+from dwmgipt_cli.record.database import ADDED_IN_FORMAT_4, FORMAT, DamagedRecord
+from dwmgipt_cli.record.results import BLOCK_FRAMES, Record
+from dwmgipt_cli.recordings.naming import name_recordings, recording_key
 from dwmgipt_cli.runs.tables import StoredClip, add_clip
 from dwmgipt_cli.writers.layout import TRACKS
 from dwmgipt_cli.writers.tables import read_table

@@ -30,7 +30,7 @@ GONE = "the file was removed before this was done, so the rest of it was never s
 
 
 class Role(enum.Enum):
-    """Where a frame lies among those that are recorded. See `runs/revisit.py`."""
+    """Where a frame lies among those that are recorded. See `recordings/revisit.py`."""
 
     LATEST = "after all of them"
     AMONG = "before the last of them"

@@ -20,6 +20,7 @@ from dwmgipt_cli.readers.path_times import pattern_codes
 from dwmgipt_cli.schema import setting
 
 Line = tuple[complex, complex]
+CLOCK_KEYS = tuple(f"recording.{key}" for key in ("start", "zone", "camera_timezone", "pattern", "rate"))
 
 
 def _points(text: str) -> tuple[complex, ...]:

@@ -11,10 +11,10 @@ from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.names import as_text
 from dwmgipt_cli.pipeline.presets import load_settings
 from dwmgipt_cli.pipeline.settings import Settings
+from dwmgipt_cli.record.database import DamagedRecord
+from dwmgipt_cli.record.results import Record
 from dwmgipt_cli.report.page import number_in, read_summary, reading
-from dwmgipt_cli.runs.database import DamagedRecord
 from dwmgipt_cli.runs.folder import read_record
-from dwmgipt_cli.runs.record import Record
 from dwmgipt_cli.writers.layout import CONFIG, DETECTIONS, FRAMES, RECORD, SUMMARY, SUMMARY_FORMAT, TRACKS
 from dwmgipt_cli.writers.rows import detection_cells
 from dwmgipt_cli.writers.tables import read_table

@@ -1,5 +1,1 @@
-"""An output folder, which remembers what is done so that the next run does only the rest.
-
-Read `run.py` first. It lists the inputs (`listing`), compares them with the `record` (`plan`), streams what
-is left (`resume`), and hands each finished frame to the `outputs`.
-"""
+"""One run of `detect` into an output folder. Read `run.py` first, and then `outputs.py`."""

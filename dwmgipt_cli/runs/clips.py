@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 
 from dwmgipt_cli.pipeline.chunks import Frame
+from dwmgipt_cli.record.results import Record, StoredRecording
 from dwmgipt_cli.runs import tables
-from dwmgipt_cli.runs.record import Record, StoredRecording
 from dwmgipt_cli.runs.tables import StoredClip
 from dwmgipt_cli.writers.videos import Clip, EventSink, Footage
 

@@ -11,7 +11,7 @@ from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.pipeline.recording_settings import parse_every, parse_zones
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.pipeline.timeline import RECENT_STEPS, Gaps
-from dwmgipt_cli.runs.record import Record
+from dwmgipt_cli.record.results import Record
 from dwmgipt_cli.writers.tracks import HOUR, Interval, interval_of, interval_text, seconds_at
 
 COUNT_COLUMNS = ("line", "hour", "forward", "backward", "recorded")

@@ -13,10 +13,10 @@ from dwmgipt_cli.compat.records import copy_record, upgrade_format_3
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.names import on_disk
 from dwmgipt_cli.readers.recordings import Source
-from dwmgipt_cli.runs.database import FORMAT, RECORD_FILES, DamagedRecord, explained, locked
-from dwmgipt_cli.runs.listing import Listing
-from dwmgipt_cli.runs.naming import NUMBERED
-from dwmgipt_cli.runs.record import Record
+from dwmgipt_cli.record.database import FORMAT, RECORD_FILES, DamagedRecord, explained, locked
+from dwmgipt_cli.record.results import Record
+from dwmgipt_cli.recordings.listing import Listing
+from dwmgipt_cli.recordings.naming import NUMBERED
 from dwmgipt_cli.runs.tables import clips
 from dwmgipt_cli.writers.alerts import SNAPSHOT_NAME
 from dwmgipt_cli.writers.atomic import atomic_path, remove_leftovers

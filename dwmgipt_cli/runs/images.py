@@ -11,8 +11,8 @@ from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.readers.frames import estimated_length
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.recordings import Source, stamp_of
+from dwmgipt_cli.record.results import Record
 from dwmgipt_cli.runs.messages import Messages
-from dwmgipt_cli.runs.record import Record
 from dwmgipt_cli.writers.images import ImageFiles
 from dwmgipt_cli.writers.layout import output_file
 from dwmgipt_cli.writers.registry import OUTPUTS

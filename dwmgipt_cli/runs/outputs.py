@@ -10,9 +10,10 @@ from dwmgipt_cli.pipeline.chunks import Frame, Role
 from dwmgipt_cli.pipeline.linking import NO_CLOCK
 from dwmgipt_cli.pipeline.recording_settings import outside_the_frame, parse_every
 from dwmgipt_cli.pipeline.stream import Checkpoint, Event, FileEnd, RecordingEnd
-from dwmgipt_cli.runs import checkpoints, tables
+from dwmgipt_cli.record import checkpoints
+from dwmgipt_cli.record.results import LAST_MARK, StoredRecording
+from dwmgipt_cli.runs import tables
 from dwmgipt_cli.runs.folder import remove_frame
-from dwmgipt_cli.runs.record import LAST_MARK, StoredRecording
 from dwmgipt_cli.runs.sinks import Destination, RecordingSinks, opening_length
 from dwmgipt_cli.runs.tables import StoredClip, Tables
 from dwmgipt_cli.writers.coco import write_coco

@@ -26,21 +26,22 @@ from dwmgipt_cli.readers.inputs import Finder
 from dwmgipt_cli.readers.pipes import Pace, Pipe, is_pipe
 from dwmgipt_cli.readers.recordings import Source
 from dwmgipt_cli.readers.video import require_video
-from dwmgipt_cli.runs import checkpoints, folder, tables
-from dwmgipt_cli.runs.clocks import correct_clocks
-from dwmgipt_cli.runs.database import explained
+from dwmgipt_cli.record import checkpoints
+from dwmgipt_cli.record.database import explained
+from dwmgipt_cli.record.results import Record
+from dwmgipt_cli.recordings.clocks import correct_clocks
+from dwmgipt_cli.recordings.listing import Listing, is_being_written, keep_chosen_stills, list_inputs
+from dwmgipt_cli.recordings.naming import alternatives, name_recordings
+from dwmgipt_cli.recordings.plan import Plan
+from dwmgipt_cli.recordings.resume import recordings_to_do, revisits
+from dwmgipt_cli.recordings.videos import Videos
+from dwmgipt_cli.runs import folder, tables
 from dwmgipt_cli.runs.images import DiskForecast, lacking_images
-from dwmgipt_cli.runs.listing import Listing, is_being_written, keep_chosen_stills, list_inputs
 from dwmgipt_cli.runs.messages import Messages, Reporter, passed_over_text
-from dwmgipt_cli.runs.naming import alternatives, name_recordings
 from dwmgipt_cli.runs.outputs import Outputs
-from dwmgipt_cli.runs.plan import Plan
-from dwmgipt_cli.runs.record import Record
-from dwmgipt_cli.runs.resume import recordings_to_do, revisits
 from dwmgipt_cli.runs.settings import continued, store_settings, upgrade_notes, with_lasting_zone
 from dwmgipt_cli.runs.sinks import VIDEO_KINDS, Destination, first_live_place
 from dwmgipt_cli.runs.summary import Counts, now, write_summary
-from dwmgipt_cli.runs.videos import Videos
 from dwmgipt_cli.stopping import Stopped, stop_on_signals
 from dwmgipt_cli.workers.machine import available_cores, prepare_process
 from dwmgipt_cli.workers.pool import local_workers

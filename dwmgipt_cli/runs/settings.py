@@ -17,14 +17,14 @@ from dwmgipt_cli.detectors.registry import detector_for
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.pipeline.chunks import own_network
 from dwmgipt_cli.pipeline.presets import Choice, stored_settings, to_yaml
+from dwmgipt_cli.pipeline.recording_settings import CLOCK_KEYS
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.priors.learned.network import FIRST_NETWORK
-from dwmgipt_cli.runs.record import Record
+from dwmgipt_cli.record.results import Record
 from dwmgipt_cli.writers.atomic import write_if_changed
 from dwmgipt_cli.writers.encode import encode_image
 from dwmgipt_cli.writers.layout import CONFIG, IGNORE_MASK
 
-CLOCK_KEYS = tuple(f"recording.{key}" for key in ("start", "zone", "camera_timezone", "pattern", "rate"))
 # These may differ from run to run. The mask counts by its content rather than its path.
 _FREE: tuple[str, ...] = (
     "input.max_pixels",

@@ -18,10 +18,10 @@ from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.pipeline.timeline import GAP_STEPS, VIDEO_GAP_SECONDS
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.recordings import SpanReader
+from dwmgipt_cli.record.results import Mark, Record, StoredRecording
 from dwmgipt_cli.runs import tables
 from dwmgipt_cli.runs.clips import ClipSink, can_be_cut
 from dwmgipt_cli.runs.counts import RecordedTime
-from dwmgipt_cli.runs.record import Mark, Record, StoredRecording
 from dwmgipt_cli.runs.tables import StoredClip
 from dwmgipt_cli.writers.layout import output_file, output_path
 from dwmgipt_cli.writers.mot import MotSink

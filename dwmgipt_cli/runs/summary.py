@@ -11,7 +11,7 @@ from dwmgipt_cli.detectors.registry import describe_method
 from dwmgipt_cli.pipeline.presets import load_settings
 from dwmgipt_cli.pipeline.recording_settings import parse_every, parse_line, parse_zones
 from dwmgipt_cli.pipeline.settings import Settings
-from dwmgipt_cli.runs.record import Record
+from dwmgipt_cli.record.results import Record
 from dwmgipt_cli.runs.settings import network_digests
 from dwmgipt_cli.runs.tables import totals
 from dwmgipt_cli.writers.atomic import write_atomic

@@ -15,8 +15,8 @@ from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.readers.clocks import clock_text
 from dwmgipt_cli.readers.recordings import stamp_of
+from dwmgipt_cli.record.results import BLOCK_FRAMES, Mark, Record, StoredRecording
 from dwmgipt_cli.runs.counts import count_rows
-from dwmgipt_cli.runs.record import BLOCK_FRAMES, Mark, Record, StoredRecording
 from dwmgipt_cli.writers import layout, rows
 from dwmgipt_cli.writers.atomic import replace_tail, write_if_changed
 from dwmgipt_cli.writers.tables import encode_rows

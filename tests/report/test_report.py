@@ -12,11 +12,11 @@ import tifffile
 from reports import add_tracks, data_of, detect, notes_of, pixels, report
 from running import load, moving_spot, save, save_folder, save_video, spot
 
+from dwmgipt_cli.record.results import Record
 from dwmgipt_cli.report.pictures import CROP_BYTES, crop
 from dwmgipt_cli.report.ranking import ranked
 from dwmgipt_cli.report.run import Found, Frame
 from dwmgipt_cli.runs import run as batch_run
-from dwmgipt_cli.runs.record import Record
 from dwmgipt_cli.stopping import Stopped
 from dwmgipt_cli.writers.tables import read_table, write_table
 

@@ -9,7 +9,7 @@ from nights import PLAIN, passing, record
 from running import results, table
 
 from dwmgipt_cli.readers.video import files
-from dwmgipt_cli.runs import record as record_module
+from dwmgipt_cli.record import results as record_module
 from dwmgipt_cli.writers import atomic
 
 OPTIONS = (

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from running import counts, results, save, save_video, spot, table
 
-from dwmgipt_cli.runs import checkpoints
+from dwmgipt_cli.record import checkpoints
 
 COUNT = 150
 OPTIONS = ("--method", "tophat", "--track", "--save", "mask,yolo,coco,annotated", "--jobs", 1)

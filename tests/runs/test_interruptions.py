@@ -19,7 +19,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs forked wo
 # Holds a worker within a frame of the video while the gate exists, so that no test races the run.
 GATE = """
 import os, time
-import dwmgipt_cli.runs.database as record, dwmgipt_cli.writers.images as work
+import dwmgipt_cli.record.database as record, dwmgipt_cli.writers.images as work
 record.COMMIT_SECONDS, write = 0, work.write_if_changed
 def gated(path, data):
     if path.name == "000050.png" and os.path.exists({gate!r}):

@@ -15,12 +15,12 @@ from dwmgipt_cli.names import natural_key
 from dwmgipt_cli.pipeline.chunks import GONE, Frame, Job
 from dwmgipt_cli.readers.clocks import disagreement
 from dwmgipt_cli.readers.recordings import Source, SpanReader, is_still, stamp_of
-from dwmgipt_cli.runs import checkpoints
-from dwmgipt_cli.runs.identity import Identity, size_in
-from dwmgipt_cli.runs.listing import Entry, Listing
-from dwmgipt_cli.runs.naming import Namer, name_recordings
-from dwmgipt_cli.runs.record import Mark, Record
-from dwmgipt_cli.runs.videos import Videos, in_time_order
+from dwmgipt_cli.record import checkpoints
+from dwmgipt_cli.record.results import Mark, Record
+from dwmgipt_cli.recordings.identity import Identity, size_in
+from dwmgipt_cli.recordings.listing import Entry, Listing
+from dwmgipt_cli.recordings.naming import Namer, name_recordings
+from dwmgipt_cli.recordings.videos import Videos, in_time_order
 
 
 @dataclass

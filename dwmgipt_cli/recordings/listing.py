@@ -18,8 +18,8 @@ from dwmgipt_cli.readers.inputs import Finder, Input
 from dwmgipt_cli.readers.protocol import NoFrames, decoding
 from dwmgipt_cli.readers.recordings import Source, is_still, readings, stamp_of
 from dwmgipt_cli.readers.selection import parse_frames
-from dwmgipt_cli.runs.database import connect
-from dwmgipt_cli.runs.record import numbered_range
+from dwmgipt_cli.record.database import connect
+from dwmgipt_cli.record.results import numbered_range
 
 
 class Entry(NamedTuple):

@@ -20,7 +20,7 @@ from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.recordings import Source, Span, SpanReader, checksum
-from dwmgipt_cli.runs.record import Record
+from dwmgipt_cli.record.results import Record
 
 # A damaged video may have this many wrong frames on either side of one that failed.
 UNSURE_FRAMES = 16
@@ -95,7 +95,7 @@ class Comparer:
         errors = _clock_errors(old, theirs, new, ours)
         # With no clock to go by, only a copy is looked for.
         shifts = sorted(errors, key=lambda shift: abs(errors[shift])) if errors is not None else [0]
-        is_due = errors is not None and _must_overlap(old, theirs, new, ours)
+        is_due = errors is not None and must_overlap(old, theirs, new, ours)
         equal = [shift for shift in shifts if _are_equal(_pairs(theirs, ours, shift))]
         # A blank picture matches at any shift, so it settles nothing unless the clocks demand an overlap.
         varied = (
@@ -208,20 +208,15 @@ def _clock_errors(
     return allowed or (None if is_restamped else {})
 
 
-def _must_overlap(old: Source, theirs: list[Moment], new: Source, ours: list[Moment]) -> bool:
-    return overlap_seconds(old, theirs, new, ours) >= _resolution(old, new) - 0.05
-
-
-def overlap_seconds(old: Source, theirs: list[Moment], new: Source, ours: list[Moment]) -> float:
-    """By the clocks."""
+def must_overlap(old: Source, theirs: list[Moment], new: Source, ours: list[Moment]) -> bool:
+    """Whether the clocks show an overlap that their rounding cannot explain."""
     if not (old.start and new.start and theirs and ours):
-        return 0.0
-    spans = [
-        (source.start.clock, moments) for source, moments in ((old, theirs), (new, ours)) if source.start
-    ]
-    return min(start + each[-1].seconds for start, each in spans) - max(
-        start + each[0].seconds for start, each in spans
+        return False
+    lead = new.start.clock - old.start.clock
+    overlap = min(theirs[-1].seconds, lead + ours[-1].seconds) - max(
+        theirs[0].seconds, lead + ours[0].seconds
     )
+    return overlap >= _resolution(old, new) - 0.05
 
 
 def _pairs(theirs: list[Moment], ours: list[Moment], shift: int) -> Iterator[tuple[Moment, Moment]]:

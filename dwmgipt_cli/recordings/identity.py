@@ -13,8 +13,8 @@ from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.readers.clocks import Start, starts_of
 from dwmgipt_cli.readers.frames import recorded_at
 from dwmgipt_cli.readers.recordings import Source, Span, SpanReader, checksum, stamp_of
-from dwmgipt_cli.runs.record import Record
-from dwmgipt_cli.runs.repeats import UNSURE_FRAMES
+from dwmgipt_cli.record.results import Record
+from dwmgipt_cli.recordings.repeats import UNSURE_FRAMES
 
 
 def size_in(stamp: str) -> str:

@@ -17,9 +17,9 @@ from dwmgipt_cli.pipeline.chunks import Frame, Job, Role
 from dwmgipt_cli.pipeline.linking import Linker
 from dwmgipt_cli.pipeline.stream import Recording
 from dwmgipt_cli.readers.recordings import Source, Span
-from dwmgipt_cli.runs import checkpoints
-from dwmgipt_cli.runs.clocks import resume_timeline, retime
-from dwmgipt_cli.runs.record import LAST_MARK, Mark, Record, StoredRecording
+from dwmgipt_cli.record import checkpoints
+from dwmgipt_cli.record.results import LAST_MARK, Mark, Record, StoredRecording
+from dwmgipt_cli.recordings.clocks import resume_timeline, retime
 from dwmgipt_cli.writers.tracks import horizon
 
 MARGIN_FRAMES, CONTEXT_FRAMES = 50, 50

@@ -13,7 +13,7 @@ from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.pipeline.linking import Linker
 from dwmgipt_cli.pipeline.stream import Checkpoint
 from dwmgipt_cli.readers.recordings import Source
-from dwmgipt_cli.runs.record import LAST_MARK, Record
+from dwmgipt_cli.record.results import LAST_MARK, Record
 
 # The last few checkpoints are kept, and of the earlier ones, one in so many frames.
 RECENT_CHECKPOINTS, CHECKPOINT_SPACING = 4, 2048

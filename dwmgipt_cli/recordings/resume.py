@@ -7,11 +7,11 @@ from dwmgipt_cli.pipeline.chunks import Frame, Job, Role
 from dwmgipt_cli.pipeline.linking import Linker
 from dwmgipt_cli.pipeline.stream import Recording
 from dwmgipt_cli.readers.recordings import Source, Span
-from dwmgipt_cli.runs import checkpoints
-from dwmgipt_cli.runs.checkpoints import StoredCheckpoint
-from dwmgipt_cli.runs.clocks import resume_timeline
-from dwmgipt_cli.runs.record import Record, StoredRecording
-from dwmgipt_cli.runs.revisit import CONTEXT_FRAMES, Revisit
+from dwmgipt_cli.record import checkpoints
+from dwmgipt_cli.record.checkpoints import StoredCheckpoint
+from dwmgipt_cli.record.results import Record, StoredRecording
+from dwmgipt_cli.recordings.clocks import resume_timeline
+from dwmgipt_cli.recordings.revisit import CONTEXT_FRAMES, Revisit
 
 
 def recordings_to_do(record: Record, job: Job) -> Iterator[Recording]:

@@ -12,8 +12,8 @@ from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.readers.frames import may_hold_several
 from dwmgipt_cli.readers.path_times import time_in_path
 from dwmgipt_cli.readers.recordings import Source
-from dwmgipt_cli.runs.listing import Entry, Listing
-from dwmgipt_cli.runs.record import Record
+from dwmgipt_cli.record.results import Record
+from dwmgipt_cli.recordings.listing import Entry, Listing
 
 NUMBERED = re.compile(r"(.*)/[0-9]{6,}", re.DOTALL)
 # Some recorders begin a new folder each day or hour.

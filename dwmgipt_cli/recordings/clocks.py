@@ -6,15 +6,15 @@ from dataclasses import replace
 
 from dwmgipt_cli import schema
 from dwmgipt_cli.pipeline.chunks import Frame
+from dwmgipt_cli.pipeline.recording_settings import CLOCK_KEYS
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.pipeline.timeline import GAP_STEPS, Timeline
 from dwmgipt_cli.readers.clocks import clock_text
 from dwmgipt_cli.readers.frames import recorded_at
 from dwmgipt_cli.readers.recordings import Source
-from dwmgipt_cli.runs import checkpoints
-from dwmgipt_cli.runs.record import Mark, Record
-from dwmgipt_cli.runs.settings import CLOCK_KEYS
-from dwmgipt_cli.runs.videos import CLOCK_DIGITS, in_time_order, starts_in
+from dwmgipt_cli.record import checkpoints
+from dwmgipt_cli.record.results import Mark, Record
+from dwmgipt_cli.recordings.videos import CLOCK_DIGITS, in_time_order, starts_in
 from dwmgipt_cli.tracking.clock import LONGEST_STALL
 
 

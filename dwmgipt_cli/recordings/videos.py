@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import NamedTuple
 
 from dwmgipt_cli.errors import AffectsCount
 from dwmgipt_cli.names import natural_key
@@ -13,14 +14,15 @@ from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.readers.clocks import Start, starts_of
 from dwmgipt_cli.readers.frames import estimated_length, estimated_seconds
 from dwmgipt_cli.readers.recordings import Source
-from dwmgipt_cli.runs import checkpoints
-from dwmgipt_cli.runs.record import Record
-from dwmgipt_cli.runs.repeats import Comparer, overlap_seconds
+from dwmgipt_cli.record import checkpoints
+from dwmgipt_cli.record.results import Record
+from dwmgipt_cli.recordings.repeats import Comparer, Moment, must_overlap
 
 # The position of a joined file begins with its clock, in this many characters.
 CLOCK_DIGITS = 17
 # A new file is compared with this many of those that begin before it.
 EARLIER_FILES = 6
+# The clocks cannot show whether a file that is shorter than this lies within its neighbour.
 SHORT_SECONDS = 1.9
 _NUMBERED_PART = re.compile(r"([\W\d_]|part|seg)*", re.IGNORECASE)
 
@@ -48,6 +50,15 @@ def in_time_order(sources: list[Source], last: str, settings: Settings) -> list[
         position = clock + "~" * (start is None) + natural_key(source.name)
         placed.append(replace(source, start=start, position=position))
     return placed
+
+
+class Shared(NamedTuple):
+    """The frames of a new file from `first` up to `stop` are also in `other`, which has `length` frames."""
+
+    first: int
+    stop: int
+    other: Source
+    length: int
 
 
 @dataclass
@@ -108,35 +119,28 @@ class Videos:
     def _suspects(self, source: Source) -> list[Source]:
         """The videos that open with the same picture, and its camera's that overlap it in time."""
         record, start = self.record, source.start
-        found = {each.id: each for each in record.videos_opening_with(source.opening)}
-        if start:
-            for each in list(found.values()):
-                is_named = each.start and each.start.origin == start.origin == "name"
-                if each.start and is_named and abs(each.start.clock - start.clock) > start.resolution:
-                    del found[each.id]
+        found = [
+            each for each in record.videos_opening_with(source.opening) if not _are_named_apart(each, source)
+        ]
         if start and record.recording(source.recording).kind.startswith("joined"):
-            end = start.clock + self._duration(source)
-            for each in record.videos_around(
-                source.recording, _sortable(start.clock), _sortable(end + 1), EARLIER_FILES
-            ):
+            length = self._duration(source)
+            bounds = _sortable(start.clock), _sortable(start.clock + length + 1)
+            for each in record.videos_around(source.recording, *bounds, EARLIER_FILES):
                 assert each.start
-                overlap = min(end, each.start.clock + self._duration(each)) - max(
-                    start.clock, each.start.clock
-                )
+                lead, other_length = each.start.clock - start.clock, self._duration(each)
+                overlap = min(length, lead + other_length) - max(lead, 0)
                 resolution = max(start.resolution, each.start.resolution)
-                # The clocks cannot show whether a very short file lies within its neighbour.
-                is_short = min(end - start.clock, self._duration(each)) < SHORT_SECONDS
-                if overlap >= (-resolution if is_short else resolution - 0.1):
-                    found[each.id] = each
-        others = (each for each in found.values() if each.id != source.id and each.most != 0)
+                if overlap >= (
+                    -resolution if min(length, other_length) < SHORT_SECONDS else resolution - 0.1
+                ):
+                    found.append(each)
+        others = {each for each in found if each.id != source.id and each.most != 0}
         return sorted(others, key=lambda each: (each.position, each.id))
 
     def _without_repeats(self, source: Source) -> tuple[Source, list[Source]]:
         """The source without the frames that others hold, and those that show other pictures at its time."""
-        if not (suspects := self._suspects(source)):
-            return source, []
-        comparer, done = self._comparer, self.record.done(source)
-        ours, shared, rivals = comparer.moments(source), [], []
+        suspects, comparer = self._suspects(source), self._comparer
+        ours, shared, rivals = comparer.moments(source) if suspects else [], [], []
         for other in suspects:
             theirs = comparer.moments(other)
             shift = comparer.shift(other, theirs, source, ours)
@@ -144,46 +148,43 @@ class Videos:
             if not self.settings.recording.join and (shift != 0 or len(theirs) != len(ours)):
                 continue
             if shift is None:
-                is_rival = (
-                    other.start
-                    and overlap_seconds(other, theirs, source, ours) >= other.start.resolution - 0.05
-                )
-                rivals += [other] * bool(is_rival and not _are_parts(other, source))
+                if must_overlap(other, theirs, source, ours) and not _are_parts(other, source):
+                    rivals.append(other)
                 continue
             first, stop = max(-shift, 0), min(len(ours), len(theirs) - shift)
-            has_holes = any(each.checksum is None for each in theirs)
-            is_contained = shift <= 0 and stop == len(theirs) - shift
-            if is_contained and has_holes and all(each.checksum is not None for each in ours[first:stop]):
+            if stop - first == len(theirs) and _has_holes(theirs) and not _has_holes(ours[first:stop]):
                 self._cut(other, 0)
             else:
-                shared.append((first, stop, other, len(theirs)))
-        skip, end, position = 0, len(ours), source.position
-        for first, stop, other, length in sorted(shared, key=lambda each: each[:2]):
+                shared.append(Shared(first, stop, other, len(theirs)))
+        source = self._trimmed(source, len(ours), shared)
+        return source, [] if source.most == 0 else rivals
+
+    def _trimmed(self, source: Source, length: int, shared: list[Shared]) -> Source:
+        """Leave out the shared frames at either end. Another file that lies within the rest gives way."""
+        skip, end, position, done = 0, length, source.position, self.record.done(source)
+        for first, stop, other, other_length in sorted(shared, key=lambda each: each[:2]):
             if first <= skip < stop and not done:
                 skip = stop
                 if other.recording == source.recording:
                     position = max(position, f"{other.position}\x03{natural_key(source.name)}")
-                if stop < len(ours):
-                    # If the other file breaks off here, this one has the rest.
-                    self._cut(other, length)
-        for first, stop, other, _ in sorted(shared, key=lambda each: -each[1]):
+                if stop < length:
+                    # If the other file is damaged and breaks off here, this one has the rest.
+                    self._cut(other, other_length)
+        for first, stop, other, _ in sorted(shared, key=lambda each: -each.stop):
             if first < end <= stop:
                 end = max(first, done)
                 if skip < end and not done and other.recording == source.recording:
                     position = min(position, _just_before(other.position))
         for first, stop, other, _ in shared:
-            if skip < end and skip <= first and stop <= end:
+            if skip <= first < stop <= end:
                 self._cut(other, 0)
-        if not skip and end == len(ours):
-            return source, rivals
-        left = max(end - skip, 0)
+        if (left := max(end - skip, 0)) == length:
+            return source
         if not source.id:
-            self._warn_of_repeats(source, shared[0][2], len(ours) - left, is_copy=not left)
-        most = left if end < len(ours) or not left else None
-        frames = left if left == done and most is not None else None
-        return replace(
-            source, skip=source.skip + skip, most=most, frames=frames, position=position
-        ), rivals * bool(left)
+            self._warn_of_repeats(source, shared[0].other, length - left, is_copy=not left)
+        most = left if end < length or not left else None
+        frames = done if most == done else None
+        return replace(source, skip=source.skip + skip, most=most, frames=frames, position=position)
 
     def _warn_of_repeats(self, source: Source, other: Source, count: int, *, is_copy: bool) -> None:
         what = (
@@ -225,17 +226,19 @@ class Videos:
         record = self.record
         for source in record.take_unchecked():
             earlier, later = (record.neighbour(source, step) for step in (-1, 1))
-            for old, new in list[tuple[Source | None, Source | None]]([(earlier, source), (source, later)]):
-                old, new = old and record.source(old.id), new and record.source(new.id)
-                if old and new and self._is_checked and (count := self._comparer.shared_at_cut(old, new)):
-                    self._warn_of_repeats(new, old, count, is_copy=False)
-                    while old and count:
-                        length = record.done(old)
-                        self._cut(old, max(length - count, 0))
-                        old, count = record.neighbour(old, -1), max(count - length, 0)
+            self._check_cut(earlier, source)
+            self._check_cut(record.source(source.id), later)
             if earlier and self.settings.is_counting and (gap := self._gap_between(earlier, source)):
                 text = f"{source.path}: nothing was recorded for {gap:.0f} s before it."
                 self.warn(AffectsCount(text))
+
+    def _check_cut(self, old: Source | None, new: Source | None) -> None:
+        if old and new and self._is_checked and (count := self._comparer.shared_at_cut(old, new)):
+            self._warn_of_repeats(new, old, count, is_copy=False)
+            while old and count:
+                length = self.record.done(old)
+                self._cut(old, max(length - count, 0))
+                old, count = self.record.neighbour(old, -1), max(count - length, 0)
 
     def _gap_between(self, earlier: Source, later: Source) -> float:
         """In seconds, or 0 if it is no more than the rounding of names."""
@@ -244,6 +247,17 @@ class Videos:
             return 0.0
         period = (ends[1] - ends[0]) / max(self.record.done(earlier) - 1, 1)
         return gap if (gap := ends[2] - ends[1] - period) > 0.5 else 0.0
+
+
+def _has_holes(moments: list[Moment]) -> bool:
+    return any(each.checksum is None for each in moments)
+
+
+def _are_named_apart(one: Source, other: Source) -> bool:
+    """The same pictures under another time of day are another recording. A remux may change the header."""
+    if not one.start or not other.start or "metadata" in (one.start.origin, other.start.origin):
+        return False
+    return abs(one.start.clock - other.start.clock) > max(one.start.resolution, other.start.resolution)
 
 
 def _just_before(position: str) -> str:

@@ -15,7 +15,7 @@ from dwmgipt_cli.detectors.measure import Detection
 from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.readers.clocks import Start
 from dwmgipt_cli.readers.recordings import Source, stamp_of
-from dwmgipt_cli.runs.database import DamagedRecord, Database
+from dwmgipt_cli.record.database import DamagedRecord, Database
 from dwmgipt_cli.writers.layout import RECORD
 
 # The rows of the tables are made, and made again, in blocks of this many frames.

@@ -1,0 +1,1 @@
+"""What earlier runs have done, kept in SQLite so that the next run does only the rest."""
