@@ -38,7 +38,8 @@ class Linker:
         track = settings.track
         self._tracker = Tracker(track, settings.min_confidence, first_id) if track.enabled else None
         self.timeline = Timeline(settings)
-        self._gaps = Gaps() if track.link.max_gap else None
+        self._gaps, self._heeds_gaps = Gaps(), bool(track.link.max_gap)
+        self._reports_gaps = settings.is_counting or settings.recording.join
         self._borders, self._needs_clock = (settings.lines, settings.zones), settings.is_counting
         self._shape: tuple[int, int] | None = None
         self._pending: deque[Frame] = deque()
@@ -85,8 +86,10 @@ class Linker:
             shift = 0j if self._recorded_camera is None else frame.camera - self._recorded_camera
             seen = Observation.of(frame.shape, candidates, shift)
         self._recorded_camera = None if frame.is_new else frame.camera
+        if (gap := self._gaps.before(frame)) and self._reports_gaps and not frame.is_repeated:
+            frame.warnings += (AffectsCount(f"there is a gap of {gap:.0f} s before this frame."),)
         # Within a video, a late frame may only have been held up, so there the tracker judges by itself.
-        if self._gaps and self._gaps.before(frame) > LONGEST_STALL and frame.number == 0 and seen:
+        if gap > LONGEST_STALL and frame.number == 0 and self._heeds_gaps and seen:
             seen = replace(seen, follows_gap=True)
         frame.warnings += tuple(self._warnings_of(frame))
         self._pending.append(frame)

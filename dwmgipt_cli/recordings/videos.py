@@ -222,15 +222,12 @@ class Videos:
         return replace(source, recording=lane)
 
     def check_cuts(self) -> None:
-        """Compare the ends of new files with their neighbours'. Drop repeated frames, and report gaps."""
+        """Compare the ends of new files with their neighbours'. Drop the frames that are there twice."""
         record = self.record
         for source in record.take_unchecked():
             earlier, later = (record.neighbour(source, step) for step in (-1, 1))
             self._check_cut(earlier, source)
             self._check_cut(record.source(source.id), later)
-            if earlier and self.settings.is_counting and (gap := self._gap_between(earlier, source)):
-                text = f"{source.path}: nothing was recorded for {gap:.0f} s before it."
-                self.warn(AffectsCount(text))
 
     def _check_cut(self, old: Source | None, new: Source | None) -> None:
         if old and new and self._is_checked and (count := self._comparer.shared_at_cut(old, new)):
@@ -239,14 +236,6 @@ class Videos:
                 length = self.record.done(old)
                 self._cut(old, max(length - count, 0))
                 old, count = self.record.neighbour(old, -1), max(count - length, 0)
-
-    def _gap_between(self, earlier: Source, later: Source) -> float:
-        """In seconds, or 0 if it is no more than the rounding of names."""
-        ends = [frame.clock for source in (earlier, later) for frame in self.record.ends_of(source)]
-        if len(ends) < 4 or ends[1] is None or ends[2] is None or ends[0] is None:
-            return 0.0
-        period = (ends[1] - ends[0]) / max(self.record.done(earlier) - 1, 1)
-        return gap if (gap := ends[2] - ends[1] - period) > 0.5 else 0.0
 
 
 def _has_holes(moments: list[Moment]) -> bool:

@@ -89,7 +89,7 @@ class Messages:
             is_urgent = isinstance(text, AffectsCount)
             if (kind := (recording, text if is_urgent else re.sub(r"[0-9.]+", "", text))) not in self._warned:
                 self._warned.add(kind)
-                self.warn(f"{place}: {text}", is_urgent=is_urgent, cause=text)
+                self.warn(f"{place}: {text}", is_urgent=is_urgent, cause=re.sub(r"\d+ s\b", "", text))
 
     def error(self, text: str) -> None:
         # A frame that failed before is met again if it lies beside a late file.

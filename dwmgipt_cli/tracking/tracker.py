@@ -17,17 +17,18 @@ from dwmgipt_cli.tracking.observation import NO_MOTION, Observation, TrackedFram
 from dwmgipt_cli.tracking.settings import TrackSettings, longest_gap
 from dwmgipt_cli.tracking.tracklet import Hit, Tracklet
 
-# A hit that joins no tracklet may still start one for this many frames.
+# A hit that is assigned to no tracklet is called loose. It may still start one for this many frames.
 LOOSE_FRAMES = 4
 # Of a frame's loose hits, all the confident ones are kept for that, and this many of the others.
 LOOSE_WEAK = 12
-# A start is sought only in a frame that has a loose hit of these log-odds.
+# New tracklets are looked for only if one of the frame's loose hits has at least these log-odds.
 LEAST_START_ODDS = -3.0
-# Clutter is counted over this many frames. To that are added so many confident and weak hits a frame.
+# The density of clutter is estimated over this many frames. So many confident and weak hits a frame are
+# added to it, so that it is never zero.
 CLUTTER_FRAMES, LEAST_CLUTTER, WEAK_CLUTTER = 16, 0.03, 2.0
 # Shares of the frame's width a frame: the default of `track.link.max_speed`, and the most that is followed.
 FAST, FASTEST = 0.25, 0.5
-# The tracks must favour another reading of the clock by this log-likelihood ratio.
+# The time stamps are overruled if another number of dropped frames fits the tracks better by these log-odds.
 OVERRULE = 1.0
 # In pixels: how far a candidate may shift in a picture that a codec repeats.
 SAME_PLACE = 0.5
@@ -178,7 +179,8 @@ class Tracker:
         counts, frames = [], min(max(self.frame, LOOSE_FRAMES), CLUTTER_FRAMES)
         for hit in hits:
             hit.strays = (len(strays) - bisect.bisect_left(strays, hit.odds - 1)) / frames
-            # Loose hits may line up by chance, but are no strays yet: they may be a flock that has just come.
+            # Unassigned hits of the last few frames raise the chance of a false link. They are not counted as
+            # clutter yet, because they may be a flock that has just come into view.
             waiting = (len(loose) - bisect.bisect_left(loose, hit.odds - 1)) / frames
             counts.append(hit.strays + waiting + LEAST_CLUTTER + WEAK_CLUTTER / (1 + math.exp(hit.odds + 1)))
         return np.log(np.array(counts) / max(math.prod(self.shape), 1))
@@ -216,7 +218,7 @@ class Tracker:
         return [hit for column, hit in enumerate(hits) if column not in linked]
 
     def _host_of(self, tracklet: Tracklet, hosts: dict[int, Hit]) -> int | None:
-        """The tracklet in whose blob this one hides, if it does."""
+        """The tracklet whose blob has merged with this one's, if any."""
         link = self.settings.link
         if tracklet.missed or tracklet.merged >= link.max_merged or tracklet.odds <= 0:
             return None
@@ -312,7 +314,7 @@ class Tracker:
         self.loose = []
 
     def _settled(self) -> list[TrackedFrame]:
-        """Give out the frames before the oldest hit that is in doubt. Hits that waited too long are lost."""
+        """Return the frames before the oldest undecided hit. Hits that have waited too long are dropped."""
         delay = self.settings.delay or math.inf
         patience = min(delay, self.settings.evidence.lag)
         self.loose = [hit for hit in self.loose if self.frame - hit.frame < patience]

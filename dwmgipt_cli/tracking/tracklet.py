@@ -29,8 +29,8 @@ FOLLOWED_ODDS = 1.5
 DRIFT = 0.08
 # A steady mover's middle hit is within this share of its way from the middle of that way.
 STEADY = 0.3
-# Each steady advance adds to a tracklet's motion, and each halt takes from it. With this much it is a mover,
-# and with this much it has flown to where it is, and stays a mover however long it hovers.
+# A tracklet's `motion` score rises with each steady step and falls with each halt. From MOVED on, it counts
+# as moving. Once the score has reached FLOWN, it goes on counting as moving however long it hovers.
 MOVED, FLOWN = 3.0, 12.0
 # A tracklet was once sure if its running mean of log-odds reached this. It is brisk at this speed.
 SURE_ODDS, BRISK = 3.0, 3.0

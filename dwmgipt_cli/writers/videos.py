@@ -134,7 +134,7 @@ class EventSink:
             self._open = Clip(path, frame, frame), Mp4(path, painter.size, footage.rate), painter
         clip, video, painter = self._open
         # The report draws the tracks over a clip, and shows it bare to someone who counts by eye.
-        video.add(painter.draw(replace(frame, detections=()), pixels, footage.label(frame, place)))
+        video.add(painter.draw(replace(frame, detections=[]), pixels, footage.label(frame, place)))
         clip.add(frame)
 
     def close(self) -> None:

@@ -183,7 +183,7 @@ def test_a_file_with_a_hole_is_mended_and_keeps_its_ids(run, cam, out):
 def test_a_late_file_is_joined_to_its_neighbours(run, cam, out, tmp_path):
     options = ("--save", "events", "--every", "2s", "--set", "events.before=0.1", "--set", "events.after=0.1")
     piece(cam, 0, 50), piece(cam, 100, 150)
-    assert "nothing was recorded for 2 s" in run(*options)
+    assert "a gap of 2 s" in run(*options)
     assert [row["recorded"] for row in table(out / "counts.csv")] == ["1", "1", "1", "1"]
     before = tracks(out, "track", "y_last")
     piece(cam, 50, 100)
@@ -298,7 +298,7 @@ def test_a_gap_between_stills_ends_the_track_and_the_clip(run, cam, out):
     for number, frame in enumerate(passing(22, (0, 20, 4))):
         taken = DUSK + timedelta(seconds=number // 4 + 300 * (number > 10))
         save(cam / f"{taken:%Y%m%d%H%M%S}-{number:02d}.png", frame)
-    run("--save", "events")
+    assert "a gap of 300 s" in run("--save", "events")
     assert found(out) == [(20, 11), (20, 11)] and totals(out, "forward") == [0]
     assert [row["tracks"] for row in table(out / "events.csv")] == ["1", "2"]
 
@@ -322,7 +322,7 @@ def test_clips_of_a_video_without_its_quiet_time_play_at_their_true_speed(run, c
 def test_an_hour_without_footage_shows_as_not_recorded(run, cam, out):
     for name in ("20260611_210000", "20260611_230000", "20260612_210000"):
         record(cam / f"{name}.mkv", NIGHT[:25])
-    assert run().count("nothing was recorded") == 1
+    assert run().count("a gap of") == 1
     rows = [(row["hour"][8:13], row["recorded"]) for row in table(out / "counts.csv")]
     assert rows == [("11T21", "1"), ("11T22", "0"), ("11T23", "1"), ("12T21", "1")]
 

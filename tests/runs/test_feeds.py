@@ -80,7 +80,12 @@ def test_a_named_pipe_gives_what_its_file_gives(dwmgipt, tmp_path, jobs):
 
 
 def test_an_empty_pipe_fails_and_images_need_a_folder(dwmgipt):
-    result = dwmgipt("detect", "-", "--json")
-    assert result.exit_code == 1 and "stdin" in result.stderr
+    result = dwmgipt("detect", "-", "--json", "--moving")
+    assert result.exit_code == 1 and "stdin" in result.stderr and "Leave out" not in result.stderr
     result = dwmgipt("detect", "-", "--json", "--save", "mask")
     assert result.exit_code == 2 and "-o" in result.stderr
+
+
+def test_a_closed_standard_output_is_named(tmp_path):
+    run = launch("detect", record(tmp_path / "a.mkv", FRAMES[:2]), "--json", preexec_fn=lambda: os.close(1))
+    assert "standard output is closed" in run.communicate(timeout=120)[1] and run.returncode == 2

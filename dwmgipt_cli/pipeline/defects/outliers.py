@@ -135,7 +135,10 @@ def _has_islands(frame: Array, mask: Array, scene: _SceneRange) -> bool:
 
 
 def _sort_out(frame: Array, wild: Array, scene: _SceneRange, found: Marks) -> list[float]:
-    """Enter each connected part of `wild` in `found`. Return a level for each that is scene after all."""
+    """Mark each connected region of the outlier mask `wild` in `found`, as a defect or as a hot spot.
+
+    Some regions are neither, but only a hot or cold part of the scene. Return their pixel values.
+    """
     count, labels, boxes, _ = cv2.connectedComponentsWithStats(wild.view(np.uint8))
     places = np.flatnonzero(wild)
     owners: Array = labels.take(places)

@@ -69,14 +69,14 @@ def windows_of(stack: Stack, peaks: Array) -> Array:
 
 
 def spots_of(
-    stack: Stack, peaks: Array, leads: list[Spot], signs: tuple[int, ...], least_odds: float, most: int
+    stack: Stack, peaks: Array, stills: list[Spot], signs: tuple[int, ...], least_odds: float, most: int
 ) -> list[Spot]:
     """The objects under the peaks, each once, and not many more than `most`.
 
-    `leads` are where another detector has seen targets. Each is judged too.
+    `stills` are the single-frame detector's targets. The network judges those places too.
     """
-    if leads:
-        peaks = np.concatenate([np.array([_peak_at(lead) for lead in leads], PEAK), peaks])
+    if stills:
+        peaks = np.concatenate([np.array([_peak_at(still) for still in stills], PEAK), peaks])
     is_wanted = (peaks["sign"] == signs[0]) | (len(signs) > 1)
     # A larger frame holds more clutter, and both polarities hold twice as much.
     size = int(len(signs) * max(BATCH * np.sqrt(stack.frame[0].size / (640 * 512)), LEAST_BATCH))
@@ -89,20 +89,23 @@ def spots_of(
         if np.mean(judged[len(judged) // 2 :, 5] > 0) < FRUITFUL_SHARE:
             break
         batch, waiting = waiting[:size], waiting[size:]
-    return [_with_leads(spot, leads) for spot in _without_repeats(_without_groups(found))]
+    return [_with_stills(spot, stills) for spot in _without_repeats(_without_groups(found))]
 
 
-def _peak_at(lead: Spot) -> tuple[float, int, int, int, int]:
-    level = min(int(max(lead.width, lead.height) / (2 * LEAST_SPAN)).bit_length(), LEVELS - 1)
-    return np.inf, level, round(lead.y / 2**level), round(lead.x / 2**level), lead.sign
+def _peak_at(still: Spot) -> tuple[float, int, int, int, int]:
+    level = min(int(max(still.width, still.height) / (2 * LEAST_SPAN)).bit_length(), LEVELS - 1)
+    return np.inf, level, round(still.y / 2**level), round(still.x / 2**level), still.sign
 
 
-def _with_leads(spot: Spot, leads: list[Spot]) -> Spot:
-    """Time says little about a spot that stands still, so there a lead counts, less the verifier's doubt."""
+def _with_stills(spot: Spot, stills: list[Spot]) -> Spot:
+    """Other frames say little about a stationary spot, so it may take a single-frame detection's log-odds.
+
+    Those are lowered by as much as the network's own are below −1.
+    """
     if spot.moving > STILL_ODDS:
         return spot
     reach = 2 + min(spot.width, spot.height) / 4
-    near = (one for one in leads if one.sign == spot.sign and math.dist(one[:2], spot[:2]) <= reach)
+    near = (one for one in stills if one.sign == spot.sign and math.dist(one[:2], spot[:2]) <= reach)
     return spot._replace(odds=max([spot.odds, *(one.odds + min(spot.odds + 1, 0) for one in near)]))
 
 
