@@ -17,7 +17,7 @@ from dwmgipt_cli.priors.logistic import logistic
 
 MADE_UP, AT_TARGETS, AT_CLUTTER = 0.08, 0.52, 0.42
 # The shares of the real crops that are turned and zoomed, get an overlay, and get a crowd.
-ZOOMED, OVERLAID, CROWDED = 0.25, 0.09, 0.05
+ZOOMED, OVERLAID, CROWDED = 0.25, 0.07, 0.07
 # The share that get targets pasted in. With one for each set, a camera's look would say "no target".
 PASTED = 0.5
 DECOYS_A_MEGAPIXEL = 80
@@ -79,6 +79,12 @@ class Source:
         self.targets, self.draws = targets[:, :3].astype(int), np.cumsum(targets[:, 3])
         self.decoys, self.lure = decoys[:, :3].astype(int), 0.7 * logistic((decoys[:, 3] - 3) / 1.5)
 
+    def state_dict(self) -> dict[str, Array]:
+        return {name: getattr(self, name) for name in ("targets", "draws", "decoys", "lure")}
+
+    def load_state_dict(self, state: dict[str, Array]) -> None:
+        vars(self).update(state)
+
     def decoy(self, random: Generator) -> int:
         tried = random.integers(len(self.decoys), size=64)
         odds = np.cumsum(self.lure[tried] + 0.01)
@@ -109,7 +115,7 @@ class Crops:
         is_foreign = random.random() < (0.15 * (not is_plain) if source.is_outlined else 0.55)
         own = self.stamps if is_foreign or not source.stamps else source.stamps
         kind = random.random() * (0.9 if is_plain and not is_foreign else 1)
-        if source.has_points and not is_foreign and kind < 0.5:
+        if kind < (0.3 if is_foreign else 0.5 * source.has_points):
             stamp = point(random)
         elif kind < 0.9 and own:
             # Large ones are rare, and hold most of the pixels.
@@ -123,9 +129,9 @@ class Crops:
             return
         # A small neighbourhood lets a target stand close beside a mast or a roof.
         clutter = _clutter(
-            frame, y, x, 8 if is_plain or random.random() < 0.6 else max(stamp.mask.shape) // 2 - 1
+            frame, y, x, 8 if random.random() < 0.5 else max(max(stamp.mask.shape) // 2 - 1, 3)
         )
-        least = (2.3 if stamp.mask.sum() > SHAPELY else 3.5) * clutter + 5
+        least = (2.3 if stamp.mask.sum() > SHAPELY else 3.3) * clutter + 5
         height = stamp.height * log_uniform(random, 0.6, 1.2)
         if stamp.height == 1 or is_foreign:
             height = least * log_uniform(random, 1.1, 3)
@@ -168,7 +174,7 @@ class Crops:
         for y, x in random.integers(
             side, size=(int(log_uniform(random, 4, 100 / size) * (side / 64) ** 2), 2)
         ):
-            height = lead * (3.5 * _clutter(frame, y, x, 4) + 6) * random.uniform(1, 1.5)
+            height = lead * (3 * _clutter(frame, y, x, 4) + 6) * random.uniform(1, 1.5)
             if height < 200 and (placed := place(frame, stamps[random.integers(3)], y, x)):
                 paste(frame, *placed, height)
 

@@ -4,6 +4,7 @@ import csv
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import av
@@ -17,8 +18,10 @@ from dwmgipt_cli.detectors.levels import adaptive_levels
 # What a pixel of `Frame.labels` can be.
 BACKGROUND, UNKNOWN, TARGET, ROUGH_TARGET = range(4)
 STILLS = {".png", ".tif", ".tiff", ".bmp", ".jpg"}
-# The most frames that a set of sequences gives.
-FRAMES_A_SET = 1200
+# The most frames that a set with boxes gives, and that one sequence gives.
+FRAMES_A_SET, FRAMES_A_SEQUENCE = 640, 100
+# A spot that stands this many deviations above the ring around it cannot be told from a target.
+PLAIN_SPOT = 14.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,24 @@ def to_grey(pixels: Array) -> Array:
 def stills_in(folder: Path) -> list[Path]:
     images = folder / "images" if (folder / "images").is_dir() else folder
     return sorted(path for path in images.iterdir() if path.suffix.lower() in STILLS)
+
+
+def excuse_plain_spots(frame: Frame) -> Frame:
+    """Ask nothing about a plain spot that has no label. To learn it as background would cost recall."""
+    detail = cv2.GaussianBlur(frame.grey, (0, 0), 0.9) - cv2.GaussianBlur(frame.grey, (0, 0), 3)
+    outer, inner = (cv2.boxFilter(detail**2, -1, (side, side), normalize=False) for side in (41, 13))
+    ring = np.sqrt(np.maximum(outer - inner, 0) / (41**2 - 13**2) + 0.01)
+    is_free = cv2.dilate(frame.labels, np.ones((13, 13), np.uint8)) == BACKGROUND
+    spots = (detail > PLAIN_SPOT * ring + 1) & is_free
+    # The filters mirror the frame's edge, which makes a spot of any bright corner there.
+    spots[:4] = spots[-4:] = spots[:, :4] = spots[:, -4:] = False
+    frame.labels[cv2.dilate(spots.view(np.uint8), None, iterations=2) > 0] = UNKNOWN
+    return frame
+
+
+def is_held_out(name: str, held_out: set[str]) -> bool:
+    """`name` is SET/NAME. An entry that ends in * holds out all the frames of one flight."""
+    return name in held_out or any(fnmatchcase(name, entry) for entry in held_out if entry.endswith("*"))
 
 
 def masked_frame(path: Path) -> Frame:
@@ -108,8 +129,10 @@ def _pictures(folder: Path, wanted: list[str]) -> Iterator[tuple[str, Array]]:
 def boxed_frames(folder: Path, most: int, held_out: set[str]) -> Iterator[Frame]:
     """At most so many labelled frames of a folder with `labels.csv`, evenly spread."""
     rows = read_labels(folder)
-    keys = [key for key in rows if f"{folder.name}/{Path(key).stem}" not in held_out]
-    for key, pixels in _pictures(folder, keys[:: -(-len(keys) // min(most, 130))]):
+    keys = [key for key in rows if not is_held_out(f"{folder.name}/{Path(key).stem}", held_out)]
+    if keys[0].isdigit():
+        most = min(most, FRAMES_A_SEQUENCE)
+    for key, pixels in _pictures(folder, keys[:: -(-len(keys) // most)]):
         grey, labels = to_grey(pixels), np.zeros(pixels.shape, np.uint8)
         for row in rows[key]:
             _mark(grey, labels, row)
@@ -121,7 +144,8 @@ def read_set(folder: Path, held_out: set[str]) -> list[Frame]:
     boxed = sorted(path.parent for path in folder.glob("**/labels.csv"))
     kept = [path for path in boxed or stills_in(folder) if f"{folder.name}/{path.stem}" not in held_out]
     if boxed:
-        return [
-            frame for path in kept for frame in boxed_frames(path, -(-FRAMES_A_SET // len(kept)), held_out)
-        ]
-    return [masked_frame(path) for path in kept]
+        most = -(-FRAMES_A_SET // len(kept))
+        frames = [frame for path in kept for frame in boxed_frames(path, most, held_out)]
+    else:
+        frames = [masked_frame(path) for path in kept]
+    return [excuse_plain_spots(frame) for frame in frames]

@@ -23,6 +23,12 @@ class Muon:
         self.kernels, self.precision = kernels, precision
         self.velocities = [torch.zeros_like(kernel) for kernel in kernels]
 
+    def state_dict(self) -> list[Tensor]:
+        return self.velocities
+
+    def load_state_dict(self, state: list[Tensor]) -> None:
+        self.velocities = state
+
     @torch.no_grad()
     def step(self, rate: float) -> None:
         for kernel, velocity in zip(self.kernels, self.velocities, strict=True):

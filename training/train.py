@@ -1,8 +1,12 @@
-"""Train the network of the learned prior. docs/training.md says how."""
+"""Train the network of the learned prior. docs/training.md says how.
+
+A checkpoint is kept beside the output. The same command goes on from it, and ends with the same weights.
+"""
 
 import argparse
 import time
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -19,17 +23,19 @@ from dwmgipt_cli.priors.learned.inputs import search_views_of, views_of
 from dwmgipt_cli.priors.learned.network import CELL, WINDOW
 
 # The share of the real crops that each public set gives.
-SHARES = {"sirst": 20, "irstd": 23, "nudt": 34, "empty": 6, "clutter": 9, "aircraft": 6, "clips": 4}
-SHARES |= {"drones": 5, "people": 8, "raw16": 0.4}
+SHARES = {"sirst": 18, "irstd": 33, "nudt": 33, "empty": 3, "backgrounds": 11, "aircraft": 4, "clips": 4}
+SHARES |= {"drones": 4, "people": 6, "foxes": 3, "raw16": 0.4}
 HELD_OUT = Path(__file__).with_name("held_out.txt")
 WARM_UP, REPORT_EVERY, SAMPLES = 100, 1000, 1000
-STEPS, RATE = 48000, 2.5e-3
+STEPS, RATE = 42000, 2.5e-3
+# The rate falls to 0 over this share of the steps. Before that, nothing depends on how many steps there are.
+DECAY = 0.65
 # Until the last part of the training most crops are smaller than a window, which gives more steps an hour.
 BATCH, SIDES, LAST_PART = 24, (48, 48, 48, WINDOW), 0.2
-# The share of crops without any distortion grows to this, so that the last steps fit real cameras.
-PLAIN = 0.5
+# The share of crops without any distortion grows while the rate falls, so the last steps fit real cameras.
+PLAIN = (0.25, 0.6)
 # The search learns in one step out of so many, from larger crops. Its false alarms are listed now and then.
-SEARCH_EVERY, SEARCH_SIDE, SEARCH_BATCH, MINE_EVERY = 4, 80, 24, 5000
+SEARCH_EVERY, SEARCH_SIDE, SEARCH_BATCH, FIRST_MINING, MINE_EVERY = 4, 80, 24, 2000, 8000
 
 
 class Learner:
@@ -80,18 +86,44 @@ def _go_on_from(path: Path, network: Cascade, crops: Crops) -> None:
         _mine(Learner(network.search, torch.float32), crops)
 
 
+class Checkpoint:
+    """Everything that changes during training, in one file."""
+
+    def __init__(self, path: Path, crops: Crops, *learners: Learner) -> None:
+        self.path, self.random = path, crops.random.bit_generator
+        self.parts: list[Any] = [part for one in learners for part in (one.network, one.muon, one.adam)]
+        self.parts += crops.sources
+
+    def save(self, step: int) -> None:
+        unfinished = self.path.with_suffix(".unfinished")
+        torch.save((step, self.random.state, [part.state_dict() for part in self.parts]), unfinished)
+        unfinished.replace(self.path)
+
+    def load(self) -> int:
+        """The number of steps that are done."""
+        if not self.path.exists():
+            return 0
+        step, self.random.state, states = torch.load(self.path, weights_only=False)
+        for part, state in zip(self.parts, states, strict=True):
+            part.load_state_dict(state)
+        print(f"Going on from step {step} of {self.path}. Delete that file to start again.", flush=True)
+        return step
+
+
 def train(network: Cascade, crops: Crops, options: argparse.Namespace) -> None:
-    """The rate rises for a moment, then falls in a line to 0 as the steps or the minutes run out."""
+    """The rate rises for a moment, stays level, and then falls in a line to 0."""
     precision = torch.bfloat16 if options.bfloat16 else torch.float32
     search, unet = Learner(network.search, precision), Learner(network.unet, precision)
-    started, totals, step, progress = time.monotonic(), np.zeros(4), 0, 0.0
-    while progress < 1:
-        if step % MINE_EVERY == 0:
+    checkpoint = Checkpoint(options.output.with_suffix(".checkpoint"), crops, search, unet)
+    started, totals = time.monotonic(), np.zeros(4)
+    for step in range(checkpoint.load() + 1, options.steps + 1):
+        if step == 1 or step % MINE_EVERY == FIRST_MINING:
             _mine(search, crops)
-        step += 1
-        crops.plain = PLAIN * min(2 * progress, 1)
-        rate = options.rate * min(step / WARM_UP, 1) * (1 - progress)
-        side = SIDES[step % len(SIDES)] if progress < 1 - LAST_PART else WINDOW
+        left = 1 - (step - 1) / options.steps
+        level = min(left / DECAY, 1)
+        crops.plain = float(np.interp(level, (0.4, 1), PLAIN[::-1]))
+        rate = options.rate * min(step / WARM_UP, 1) * level
+        side = SIDES[step % len(SIDES)] if left > LAST_PART else WINDOW
         batch = [crops.draw(side) for _ in range(BATCH)]
         odds = unet.odds([views_of(crop.grey) for crop in batch])
         missed, misdrawn, alarms = losses(odds, np.stack([crop.labels for crop in batch]))
@@ -108,14 +140,14 @@ def train(network: Cascade, crops: Crops, options: argparse.Namespace) -> None:
             loss = search_loss(odds, np.stack([crop.labels for crop in batch])) / SEARCH_BATCH
             search.learn(loss, rate)
             totals[3] += SEARCH_EVERY * loss.item()
-        minutes = (time.monotonic() - started) / 60
-        progress = max(step / options.steps, minutes / options.minutes)
-        if step % REPORT_EVERY == 0 or progress >= 1:
+        if step % REPORT_EVERY == 0 or step == options.steps:
+            minutes = (time.monotonic() - started) / 60
             costs = "misses {:.3f}, outlines {:.3f}, false alarms {:.3f}, search {:.3f}"
             means = totals / ((step - 1) % REPORT_EVERY + 1)
             print(f"step {step}, {minutes:.1f} min, rate {rate:.5f}: {costs.format(*means)}", flush=True)
             totals[:] = 0
             export(network, options.output)
+            checkpoint.save(step)
 
 
 def main() -> None:
@@ -124,7 +156,6 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, required=True, help="the .onnx file to write")
     parser.add_argument("--start", type=Path, help="the .onnx file of an earlier run, to go on from")
     parser.add_argument("--steps", type=int, default=STEPS)
-    parser.add_argument("--minutes", type=float, default=np.inf, help="finish by then, in fewer steps")
     parser.add_argument("--bfloat16", action="store_true", help="faster, if the processor has it")
     parser.add_argument("--rate", type=float, default=RATE, help="a third of this suits --start")
     parser.add_argument("--threads", type=int, default=2)
