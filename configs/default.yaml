@@ -1,6 +1,7 @@
 # Start here: any scene, any number of targets.
 
-# Keys that it does not read are in classic.yaml. `dwmgipt presets default` explains each key.
+# Keys that it does not read are in classic.yaml and stills-2.yaml.
+# `dwmgipt presets default` explains each key.
 # learned.outline and learned.confidence are fitted; docs/training.md says how.
 
 method: dwmgipt
@@ -16,38 +17,38 @@ defects:
   enlargement: 0.0
 
 guide:
-  window: 37
-  smoothing: 0.7
+  window: 25
   support_margin: 1.5
-  warm_start: true
+  warm_start: false
   fill_blurs: [1.4, 6.0]
-  outside_prior: 0.1
-  scale: 1.5
+  outside_prior: 0.05
+  scale: 0.42
 
 patch:
-  size: 22
-  step: 15
+  size: 15
+  step: 10
   multi_granularity: true
 
 solver:
   scale: 255.0
-  sparsity: 0.4
+  sparsity: 0.015
   penalty_ratio: 1.1
-  sparse_penalty: 0.1
-  data_penalty: 10.0
-  penalty_growth: 1.5
+  sparse_penalty: 0.04
+  data_penalty: 0.18
+  penalty_growth: 1.9
   multiplier_start: 0.0
   auto_weights: true
   weight_smoothing: 1.0
   weight_floor: 1.0e-6
   reweighting: true
-  reweighting_offset: 0.3
+  reweighting_offset: 0.14
   one_sided: true
-  tolerance: 0.0
-  max_iterations: 2
+  tolerance: 1.0e-3
+  max_iterations: 200
 
 learned:
   network: stills-2
+  from_solver: true
   screening_margin: 1.0
   even_significance: 6.5
   outline:
@@ -60,16 +61,7 @@ learned:
     modest_network: 0.5
     search: 0.38
     rivals: -1.69
-    crowding: 0.0
     companions: 1.18
     outshone: -0.46
-    area: 0.0
-    smallness: 0.0
     cut_off: -3.22
     bulk: -5.61
-    noise: 0.0
-    height: 0.0
-    fullness: 0.0
-    significance: 0.0
-    halo_residue: 0.0
-    other_residue: 0.0

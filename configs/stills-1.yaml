@@ -1,13 +1,32 @@
-# The earlier default, whose network searches the whole frame. Use it to repeat old results.
+# The first learned default, whose network searches the whole frame. Use it to repeat old results.
 
 defects:
   enlargement: 1.0
 
 guide:
   window: 52
+  support_margin: 1.5
+  warm_start: true
+  fill_blurs: [1.4, 6.0]
+  outside_prior: 0.1
+  scale: 1.5
+
+patch:
+  size: 22
+  step: 15
+
+solver:
+  sparsity: 0.4
+  sparse_penalty: 0.1
+  data_penalty: 10.0
+  penalty_growth: 1.5
+  reweighting_offset: 0.3
+  tolerance: 0.0
+  max_iterations: 2
 
 learned:
   network: stills-1
+  from_solver: false
   solver_cues: true
   screening_margin: 2.0
   even_significance: 6.5

@@ -12,6 +12,8 @@ KEYS = frozenset((*RENAMED, *RETIRED))
 TUNED_HEADING = "# Fitted by `dwmgipt tune`"
 # Nor did it name a network while there was one. This preset holds what such a file was fitted on.
 FIRST_NETWORK_PRESET = "stills-1"
+# One that names `learned.solver_cues` but not `learned.from_solver` was fitted on this preset.
+SECOND_NETWORK_PRESET = "stills-2"
 # A file with a key in each of these is a whole record of settings, such as an output folder's config.yaml.
 _SECTIONS_OF_A_WHOLE_FILE = {
     "method",

@@ -21,6 +21,14 @@ def mask_of(blobs: list[Blob], shape: tuple[int, ...]) -> Array:
     return mask
 
 
+def _supports_of(blobs: list[Blob], shape: tuple[int, ...]) -> Array:
+    mask = mask_of(blobs, shape)
+    for blob in blobs:
+        if blob.support:
+            mask[blob.support] = True
+    return mask
+
+
 def _with_rims(mask: Array, width: int) -> Array:
     return cv2.dilate(mask.view(np.uint8), np.ones((2 * width + 1,) * 2, np.uint8)).view(bool)
 
@@ -34,6 +42,11 @@ def in_whole_frame(maps: Maps, grey: Array, seen: tuple[slice, slice]) -> Maps:
         return whole
 
     top, left = (axis.start for axis in seen)
+
+    def moved(blob: Blob) -> Blob:
+        support = blob.support and (blob.support[0] + top, blob.support[1] + left)
+        return replace(blob, rows=blob.rows + top, columns=blob.columns + left, support=support)
+
     return replace(
         maps,
         target=placed(maps.target),
@@ -41,20 +54,22 @@ def in_whole_frame(maps: Maps, grey: Array, seen: tuple[slice, slice]) -> Maps:
         prior=None if maps.prior is None else placed(maps.prior),
         score=None if maps.score is None else placed(maps.score),
         weights={name: placed(one) for name, one in maps.weights.items()},
-        blobs=[replace(blob, rows=blob.rows + top, columns=blob.columns + left) for blob in maps.blobs],
+        blobs=[moved(blob) for blob in maps.blobs],
     )
 
 
 def merged(first: Maps, second: Maps, target: Array) -> Maps:
     """The blobs and scores of both, with this target map."""
     assert first.score is not None and second.score is not None
+    # One that had nothing to solve has no say.
+    verdicts = [one.converged for one in (first, second) if one.converged is not None]
     return replace(
         first,
         target=target,
         background=None,
         prior=None if first.prior is None or second.prior is None else np.maximum(first.prior, second.prior),
         iterations=max(first.iterations, second.iterations),
-        converged=first.converged and second.converged,
+        converged=None if not verdicts else all(verdicts),
         blobs=first.blobs + second.blobs,
         score=np.maximum(first.score, second.score),
     )
@@ -64,9 +79,10 @@ def trimmed(maps: Maps, shown: Array, is_wanted: Callable[[Blob], bool]) -> Maps
     """Without what lies outside the mask `shown`, and without the unwanted blobs: those become background."""
     assert maps.score is not None
     kept = [blob for blob in maps.blobs if is_wanted(blob)]
-    unwanted = mask_of([blob for blob in maps.blobs if not is_wanted(blob)], shown.shape)
+    unwanted = [blob for blob in maps.blobs if not is_wanted(blob)]
     # A blob's faint rim lies outside its mask, and goes with it.
-    shown = (shown & ~_with_rims(unwanted, 2)) | mask_of(kept, shown.shape)
+    gone = _with_rims(mask_of(unwanted, shown.shape), 2) | _supports_of(unwanted, shown.shape)
+    shown = (shown & ~gone) | _supports_of(kept, shown.shape)
     target = maps.target * shown
     background = None if maps.background is None else maps.background + (maps.target - target)
     return replace(maps, target=target, background=background, blobs=kept, score=maps.score * shown)
@@ -75,17 +91,23 @@ def trimmed(maps: Maps, shown: Array, is_wanted: Callable[[Blob], bool]) -> Maps
 def _enlarged(maps: Maps, shape: tuple[int, ...]) -> Maps:
     assert maps.score is not None
     size = shape[::-1]
-    numbers: Array = np.zeros(maps.target.shape, np.int32)
-    for number, blob in enumerate(maps.blobs, 1):
-        numbers[blob.rows, blob.columns] = number
-    numbers, score = (
-        cv2.resize(one, size, interpolation=cv2.INTER_NEAREST_EXACT) for one in (numbers, maps.score)
-    )
-    rows, columns = np.nonzero(numbers)
-    owners = numbers[rows, columns]
+
+    def enlarged(parts: list[tuple[Array, Array]]) -> list[tuple[Array, Array]]:
+        numbers: Array = np.zeros(maps.target.shape, np.int32)
+        for number, part in enumerate(parts, 1):
+            numbers[part] = number
+        numbers = cv2.resize(numbers, size, interpolation=cv2.INTER_NEAREST_EXACT)
+        rows, columns = np.nonzero(numbers)
+        owners = numbers[rows, columns]
+        return [(rows[owners == n], columns[owners == n]) for n in range(1, len(parts) + 1)]
+
+    masks = enlarged([(one.rows, one.columns) for one in maps.blobs])
+    supports = enlarged([one.support or (one.rows, one.columns) for one in maps.blobs])
     blobs = [
-        Blob(rows[owners == n], columns[owners == n], one.confidence) for n, one in enumerate(maps.blobs, 1)
+        Blob(*mask, one.confidence, one.support and support)
+        for one, mask, support in zip(maps.blobs, masks, supports, strict=True)
     ]
+    score = cv2.resize(maps.score, size, interpolation=cv2.INTER_NEAREST_EXACT)
     target = cv2.resize(maps.target, size)
     return replace(maps, target=target, prior=target > 0, blobs=blobs, score=score)
 

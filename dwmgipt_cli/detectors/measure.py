@@ -24,7 +24,7 @@ class Detection:
 
     `peak` is in the input's units. `scr` is against the paper's wide surround, and `contrast` against the
     pixels just around the target. `track` is None without tracking, and `temperature` (°C) without a
-    calibration.
+    calibration. `flux` is the sum of the target map over the target, and None if the frame was not solved.
     """
 
     x: float
@@ -40,6 +40,7 @@ class Detection:
     track: int | None = None
     contrast: float | None = None
     temperature: float | None = None
+    flux: float | None = None
 
 
 def _box(rows: Array, columns: Array) -> tuple[int, int, int, int]:
@@ -88,6 +89,11 @@ def local_contrast(grey: Array, blob: Blob) -> float:
     return abs(_mean(grey[blob.rows, blob.columns]) - mean) / max(deviation, LOCAL_FLOOR)
 
 
+def flux_of(blob: Blob, target: Array) -> float:
+    """The sum of the target map over a blob's support, or else over its own pixels."""
+    return math.fsum(target[blob.support or (blob.rows, blob.columns)].tolist())
+
+
 def measure(blob: Blob, grey: Array, target: Array, *, with_contrast: bool) -> Detection:
     """Describe a blob, from the frame in grey levels and the target map in the input's units."""
     values = target[blob.rows, blob.columns].astype(np.float64)
@@ -107,4 +113,5 @@ def measure(blob: Blob, grey: Array, target: Array, *, with_contrast: bool) -> D
         scr=contrast / (clutter + DEVIATION_FLOOR),
         confidence=blob.confidence,
         contrast=local_contrast(grey, blob) if with_contrast else None,
+        flux=flux_of(blob, target),
     )

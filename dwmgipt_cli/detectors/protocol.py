@@ -10,11 +10,15 @@ from dwmgipt_cli.tensor.admm import Iteration
 
 @dataclass(frozen=True)
 class Blob:
-    """A possible target: the frame's rows and columns of its pixels, each of shape (area,)."""
+    """A possible target: the frame's rows and columns of its pixels, each of shape (area,).
+
+    `support` is the rows and columns of all the pixels that hold its light, if that goes beyond its own.
+    """
 
     rows: Array
     columns: Array
     confidence: float
+    support: tuple[Array, Array] | None = None
 
 
 @dataclass(frozen=True)

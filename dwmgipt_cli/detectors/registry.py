@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from dwmgipt_cli import networks, schema
+from dwmgipt_cli.compat.learned.detector import EarlierDetector
 from dwmgipt_cli.detectors.baselines import BASELINES
 from dwmgipt_cli.detectors.guided.classic import ClassicDetector
 from dwmgipt_cli.detectors.guided.learned import LearnedDetector
@@ -10,9 +11,14 @@ from dwmgipt_cli.detectors.paper import BaselineDetector, PaperDetector
 from dwmgipt_cli.detectors.protocol import Detector
 from dwmgipt_cli.detectors.settings import DetectorSettings
 
+
+def learned_detector(settings: DetectorSettings) -> LearnedDetector:
+    return (LearnedDetector if settings.learned.from_solver else EarlierDetector)(settings)
+
+
 # By `prior` if `method` is dwmgipt, and otherwise by `method`.
 DETECTORS: dict[str, Callable[[DetectorSettings], Detector]] = {
-    "learned": LearnedDetector,
+    "learned": learned_detector,
     "salience": ClassicDetector,
     "steering": PaperDetector,
     "uniform": PaperDetector,

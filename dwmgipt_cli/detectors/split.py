@@ -1,49 +1,160 @@
-"""Split a frame into background and targets around given blobs."""
+"""Split a frame into background and targets around given extents: Eq. 21, in a window around each one.
 
-from collections.abc import Sequence
+Stills and tracked frames both come here. The extents stand in for the paper's steering kernel.
+"""
 
-import cv2
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.detectors.guided import windows as stack
+from dwmgipt_cli.detectors.guided.guide import GuideSettings, filled
+from dwmgipt_cli.detectors.guided.supports import Supports, supports_of
 from dwmgipt_cli.detectors.protocol import Blob, Maps
 from dwmgipt_cli.detectors.settings import DetectorSettings
-from dwmgipt_cli.tensor.admm import solve
+from dwmgipt_cli.tensor.admm import Iteration, SolverSettings, solve
 from dwmgipt_cli.tensor.patches import PatchGrid, PatchSettings
+
+# Windows solved together: enough to share the overhead, few enough to stay in the cache.
+BATCH = 32
+# A window grows in steps until it leaves this much background on each side of the support, in pixels.
+ROOM, GROWTH = 2, 20
+
+# The other detectors' settings are made for other tensors, so their tracked frames are split with these,
+# which are those of configs/default.yaml.
+GUIDE = GuideSettings(
+    window=25,
+    smoothing=0.7,
+    opening=4.5,
+    support_level=0.3,
+    support_margin=1.5,
+    warm_start=False,
+    fill_blurs=(1.4, 6.0),
+    outside_prior=0.05,
+    scale=0.42,
+)
+PATCH = PatchSettings(size=15, step=10, multi_granularity=True)
+SOLVER = SolverSettings(
+    scale=255.0,
+    sparsity=0.015,
+    penalty_ratio=1.1,
+    sparse_penalty=0.04,
+    data_penalty=0.18,
+    penalty_growth=1.9,
+    multiplier_start=0.0,
+    auto_weights=True,
+    weight_smoothing=1.0,
+    weight_floor=1e-6,
+    reweighting=True,
+    reweighting_offset=0.14,
+    one_sided=True,
+    tolerance=1e-3,
+    max_iterations=200,
+)
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Solved windows of one size. `indices` says which extents they are, and `tops` and `lefts` where.
+
+    The images are (windows, rows, columns): `own` is a window's own support, `others` those of its
+    neighbours, and `target` is T on `own`, in grey levels and never negative.
+    """
+
+    indices: Array
+    tops: Array
+    lefts: Array
+    own: Array
+    others: Array
+    target: Array
+    history: list[Iteration]
+    converged: bool | None
+
+    def regions(self) -> list[tuple[slice, slice]]:
+        return stack.regions(self.tops, self.lefts, self.own.shape[1:])
+
+    def pixels(self, masks: Array, index: int) -> tuple[Array, Array]:
+        """The frame's rows and columns of one window's mask."""
+        rows, columns = np.nonzero(masks[index])
+        return rows + self.tops[index], columns + self.lefts[index]
+
+
+def _solved(
+    grey: Array, supports: Supports, indices: Array, signs: Array, side: int, settings: DetectorSettings
+) -> Windows:
+    guide = settings.guide
+    rows, columns = (supports.boxes[indices, :2] + supports.boxes[indices, 2:]).T // 2
+    windows, tops, lefts = stack.cut_windows(grey, rows, columns, side)
+    owner, nearness = (
+        stack.cut_windows(one, rows, columns, side)[0] for one in (supports.owner, supports.nearness)
+    )
+    free, own = owner > 0, owner == indices[:, None, None] + 1
+    windows = (windows - windows.mean(axis=(1, 2), keepdims=True)) * signs[indices, None, None]
+    # The nuclear norm pulls B towards 0, and T would get what B loses. So the smooth part of the background
+    # is set aside, and D holds the texture and the targets.
+    detail = windows - filled(windows, free, (*guide.fill_blurs, side / 4))
+    prior = np.float32(guide.outside_prior) ** np.where(free, 1 - nearness, np.float32(3))  # Wp
+
+    grid = PatchGrid(windows.shape[1:], settings.patch)
+    data, prior = np.split(grid.to_tensors(np.concatenate([detail, prior])), 2)
+    # In this unit the solver takes the same course for a faint point as for a large, hot body.
+    unit = guide.scale * np.maximum(np.linalg.norm(data, axis=1, keepdims=True), 1e-3)
+    start = grid.to_tensors(detail * free) / unit if guide.warm_start else None
+    solution = solve(
+        data / unit, np.maximum(prior, 1e-9), grid.unfolding_widths, settings.solver, start, separately=True
+    )
+    target = np.maximum(grid.to_images(solution.target * unit), 0) * own
+    return Windows(indices, tops, lefts, own, free & ~own, target, solution.history, solution.converged)
+
+
+def solve_windows(
+    grey: Array, extents: Sequence[Blob], signs: Sequence[int], settings: DetectorSettings, count: int
+) -> Iterator[Windows]:
+    """A window for each of the first `count` extents, in a float32 (rows, columns) frame of grey levels.
+
+    The other extents are no background either, but their light is not wanted.
+    """
+    if not count:
+        return
+    supports = supports_of(grey, extents, signs, settings.guide.support_margin)
+    lack = (
+        (supports.boxes[:count, 2:] - supports.boxes[:count, :2]).max(axis=1)
+        + 2 * ROOM
+        - settings.guide.window
+    )
+    sides = settings.guide.window + GROWTH * np.maximum(-(-lack // GROWTH), 0)
+    for side, indices in stack.batches(sides, BATCH):
+        yield _solved(grey, supports, indices, np.array(signs, np.float32), side, settings)
+
+
+def joined(batches: Sequence[Windows], signs: Sequence[int], shape: tuple[int, ...]) -> Maps:
+    """The frame's target map, without the extents whose sign is 0. It has converged if every window has."""
+    target, prior = np.zeros(shape, np.float32), np.zeros(shape, bool)
+    for batch in batches:
+        for index, region, own, light in zip(
+            batch.indices, batch.regions(), batch.own, batch.target, strict=True
+        ):
+            target[region] += signs[index] * light
+            prior[region] |= own
+    if not batches:
+        return Maps(target, prior=prior)
+    slowest = max(batches, key=lambda batch: (batch.converged is False, len(batch.history)))
+    return Maps(target, None, prior, len(slowest.history), slowest.converged, slowest.history)
 
 
 def split_around(
     grey: Array, blobs: Sequence[Blob], signs: Sequence[int], settings: DetectorSettings
 ) -> Maps:
-    """Eq. 21 in a window around each blob, with the blob as the prior. A dark target is negative."""
-    target, prior = np.zeros(grey.shape, np.float32), np.zeros(grey.shape, bool)
-    solution, solver = None, settings.solver
-    for blob, sign in zip(blobs, signs, strict=True):
-        size = int(max(np.ptp(blob.rows), np.ptp(blob.columns))) + 1
-        rim, patch = 2 + size // 6, 15 if size < 12 else 30
-        top, left = (max(int(axis.min()) - rim - 10, 0) for axis in (blob.rows, blob.columns))
-        region = np.s_[top : blob.rows.max() + rim + 11, left : blob.columns.max() + rim + 11]
-        window = sign * (grey[region] - grey[region].mean())
-        outside = np.ones(window.shape, np.uint8)
-        outside[blob.rows - top, blob.columns - left] = 0
-        support = cv2.distanceTransform(outside, cv2.DIST_L2, 3) <= rim
-        start = np.maximum(window - _filled(window, support, size + 2 * rim), 0)
-        scale = 1.5 * max(float(start.max()), 1e-3)
-        grid = PatchGrid(window.shape, PatchSettings(size=patch, step=2 * patch // 3, multi_granularity=True))
-        images = np.array(
-            [window / scale, np.where(support, 1, settings.guide.outside_prior), start / scale], np.float32
-        )
-        data, weights, warm = np.split(grid.to_tensors(images), 3)
-        solution = solve(data, weights, grid.unfolding_widths, solver, warm)
-        light = sign * scale * np.maximum(grid.to_images(solution.target)[0], 0) * support
-        target[region] = np.where(np.abs(light) > np.abs(target[region]), light, target[region])
-        prior[region] |= support
-    history = solution.history if solution else []
-    return Maps(target, prior=prior, iterations=len(history), history=history, blobs=list(blobs))
+    """The maps of a frame whose targets are known. A sign is 1 for a bright blob and −1 for a dark one.
 
-
-def _filled(window: Array, hole: Array, side: int) -> Array:
-    """The window with the hole filled by a weighted mean of what lies around it."""
-    known = (~hole).astype(np.float32)
-    total, weight = (cv2.GaussianBlur(image, (0, 0), side / 4) for image in (window * known, known))
-    return np.where(hole, total / np.maximum(weight, 1e-6), window)
+    The blobs come back in their order, each with its `support`. A dark target is negative in the map.
+    """
+    if (settings.method, settings.prior, settings.learned.from_solver) != ("dwmgipt", "learned", True):
+        settings = replace(settings, guide=GUIDE, patch=PATCH, solver=SOLVER)
+    batches, blobs = list(solve_windows(grey, blobs, signs, settings, len(blobs))), list(blobs)
+    for batch in batches:
+        for i, index in enumerate(batch.indices):
+            blobs[index] = replace(blobs[index], support=batch.pixels(batch.own, i))
+    return replace(joined(batches, signs, grey.shape), blobs=blobs)

@@ -69,8 +69,12 @@ def _preset_values(name: str, *, classic: bool = False) -> Values:
 
 def _base(preset: str, *, classic: bool) -> Values:
     """A preset's values. Every detector but the default starts from `classic`, which never changes."""
-    first, second = ("default", CLASSIC) if classic else (CLASSIC, "default")
-    return _preset_values(first) | _preset_values(second) | _preset_values(preset, classic=classic)
+    default, frozen = (
+        _preset_values("default"),
+        _preset_values(older.SECOND_NETWORK_PRESET) | _preset_values(CLASSIC),
+    )
+    base = default | frozen if classic else frozen | default
+    return base | _preset_values(preset, classic=classic)
 
 
 def parse_assignment(text: str, option: str = "--set") -> tuple[str, Any]:
@@ -91,6 +95,7 @@ class Choice:
     """What a user asked for: a preset, and the checked values that a file and overrides name.
 
     `before` keeps the behaviour of a file that an earlier release wrote, and `notices` tell of its gone keys.
+    `typed` are the keys of the overrides.
     """
 
     preset: str
@@ -98,6 +103,7 @@ class Choice:
     source: str = "settings"
     notices: tuple[str, ...] = ()
     before: Values = field(default_factory=dict)
+    typed: tuple[str, ...] = ()
 
     def settings(self) -> Settings:
         return self._settings() if self.named or self.before else _unchanged(self.preset)
@@ -112,10 +118,11 @@ class Choice:
     def idle_warnings(self, flags: Mapping[str, str] | None = None) -> list[str]:
         """A sentence for each key that was changed and can have no effect. `flags` gives a key's option."""
         # What an earlier release wrote into a whole file was nobody's choice.
-        if not self.named or (self.before and not flags):
+        chosen = self.typed if self.before else self.named
+        if not chosen:
             return list(self.notices)
         settings, usual, flags = self.settings(), self._usual(classic=self._is_classic()), flags or {}
-        changed = [key for key, value in self.named.items() if value != usual[key] or key in flags]
+        changed = [key for key in chosen if self.named[key] != usual[key] or key in flags]
         idle = ((flags.get(key, repr(key)), _why_idle(key, settings)) for key in changed)
         return [*self.notices, *(f"{name} has no effect {why}." for name, why in idle if why)]
 
@@ -152,12 +159,13 @@ def _unchanged(preset: str) -> Settings:
 
 @functools.cache
 def _keys_of_classic_alone() -> frozenset[str]:
-    classic, default = (
-        detector_for(schema.build(Settings, _base("default", classic=is_classic)))
-        for is_classic in (True, False)
+    # The earlier learned detector reads every key that today's does.
+    classic, learned = (
+        detector_for(schema.build(Settings, _base(name, classic=name == CLASSIC)))
+        for name in (CLASSIC, older.SECOND_NETWORK_PRESET)
     )
     return frozenset(
-        key for key in schema.keys_of(DetectorSettings) if classic.reads(key) and not default.reads(key)
+        key for key in schema.keys_of(DetectorSettings) if classic.reads(key) and not learned.reads(key)
     )
 
 
@@ -174,6 +182,8 @@ def _why_idle(key: str, settings: Settings) -> str:
     name = f"the {settings.prior} prior" if settings.method == "dwmgipt" else settings.method
     if key == "min_confidence":
         return f"with {name}, whose threshold is set under '{detector.threshold_section}'"
+    if settings.prior == "learned" and detector_for(_unchanged(older.SECOND_NETWORK_PRESET)).reads(key):
+        return f"with {name}, except in the presets stills-1 and stills-2"
     return f"with {name}"
 
 
@@ -191,13 +201,15 @@ def choose(
         named.setdefault("prior", _base(preset, classic=True)["prior"])
         if named["prior"] == "learned" and "learned.solver_cues" not in named:
             before |= _preset_values(older.FIRST_NETWORK_PRESET)
+        elif named["prior"] == "learned" and "learned.from_solver" not in named:
+            before |= _preset_values(older.SECOND_NETWORK_PRESET)
     network = str(named.get("learned.network", ""))
     if config and network not in ("", *networks.shipped()) and os.path.isfile(config.parent / network):  # noqa: PTH113
         named["learned.network"] = str((config.parent / network).absolute())
     named |= typed
     if named.get("track.moving_only") or named.get("lines") or named.get("zones"):
         named["track.enabled"] = True
-    return Choice(preset, named, str(config or "settings"), (*notices, *more), before)
+    return Choice(preset, named, str(config or "settings"), (*notices, *more), before, tuple(typed))
 
 
 def load_settings(
@@ -244,7 +256,11 @@ def to_yaml(settings: Settings, *, only_changes: bool = False) -> str:
         # Fitted values belong to one detector, whichever is the default when they are read.
         del unchanged["prior"]
         if (settings.method, settings.prior) == ("dwmgipt", "learned"):
-            del unchanged["learned.network"], unchanged["learned.solver_cues"]
+            del (
+                unchanged["learned.network"],
+                unchanged["learned.solver_cues"],
+                unchanged["learned.from_solver"],
+            )
         unchanged["method"] = "dwmgipt"
     lines: list[str] = []
     previous: list[str] = []

@@ -78,13 +78,22 @@ class _Times:
 
 
 def solve(
-    data: Array, prior: Array, widths: list[int], settings: SolverSettings, start: Array | None = None
+    data: Array,
+    prior: Array,
+    widths: list[int],
+    settings: SolverSettings,
+    start: Array | None = None,
+    *,
+    separately: bool = False,
 ) -> Solution:
     """Minimise Σ αᵢ‖B₍ᵢ₎‖_* + λ‖W ⊙ T‖₁ subject to D = B + T (Eq. 21), for each row of `data`.
 
     The arrays are (count, entries): a row is one flat tensor, whose unfolding i has `widths[i]` columns.
     `data` is D, in a unit that puts it near 1; `start` is a first guess at T, in the same; `prior` is Wp,
     which has no unit. Names follow the paper.
+
+    The stopping rule sums over all rows. With `separately` each row stops by its own, so that its result does
+    not depend on which other rows are solved with it.
     """
     count, size = data.shape
     f, rho = settings.penalty_ratio, settings.penalty_growth
@@ -100,6 +109,7 @@ def solve(
     lambda_W = prior_cost = settings.sparsity / math.sqrt(size) / prior
     energy = max(float(np.vdot(D, D)), 1e-30)
     history: list[Iteration] = []
+    stopped, results = np.zeros(count, bool), (B.copy(), T.copy(), Y.copy()) if separately else (B, T, Y)
 
     for _ in range(settings.max_iterations):
         betas = f * np.maximum(alpha, settings.weight_floor).T[:, :, None]
@@ -133,6 +143,12 @@ def solve(
 
         residual = float(np.vdot(gap, gap)) / energy
         history.append(Iteration(objective, residual, tuple(alpha.mean(axis=0).tolist())))
-        if settings.tolerance and residual <= settings.tolerance:
-            return Solution(B, T, Y, history, converged=True)
-    return Solution(B, T, Y, history, converged=False if settings.tolerance else None)
+        if separately:
+            for result, latest in zip(results, (B, T, Y), strict=True):
+                np.copyto(result, latest, where=~stopped[:, None])
+            stopped |= np.vecdot(gap, gap) < settings.tolerance * np.maximum(np.vecdot(D, D), 1e-20)
+        else:
+            results, stopped[:] = (B, T, Y), settings.tolerance and residual <= settings.tolerance
+        if stopped.all():
+            return Solution(*results, history, converged=True)
+    return Solution(*results, history, converged=False if settings.tolerance else None)

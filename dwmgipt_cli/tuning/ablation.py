@@ -2,6 +2,7 @@
 
 from dwmgipt_cli import schema
 from dwmgipt_cli.detectors.registry import detector_for
+from dwmgipt_cli.pipeline.presets import CLASSIC, load_settings
 from dwmgipt_cli.pipeline.settings import Settings
 
 
@@ -17,12 +18,15 @@ def ablations(whole: Settings) -> dict[str, Settings]:
         "no multi-granularity": {"patch.multi_granularity": False},
     }
     if whole.prior == "learned":
-        if not whole.learned.solver_cues:
+        if not (whole.learned.from_solver or whole.learned.solver_cues):
             # The solver's parts change no detection unless the spots are judged by its target.
             removals = {name: changes | {"learned.solver_cues": True} for name, changes in removals.items()}
             removals["with solver"] = {"learned.solver_cues": True}
         cues = (name for name in vars(whole.learned.confidence) if name != "bias" and "network" not in name)
         removals["no cues"] = {f"learned.confidence.{name}": 0 for name in cues}
-        removals["no network"] = {"prior": "salience"}
+        classic = schema.flatten(load_settings(CLASSIC)).items()
+        removals["no network"] = {
+            key: value for key, value in classic if key.startswith(("prior", "guide.", "patch.", "solver."))
+        }
     variants = {name: schema.changed(whole, changes) for name, changes in removals.items()}
     return {"whole": whole} | {name: variant for name, variant in variants.items() if variant != whole}

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dwmgipt_cli.detectors.guided.extents import SolvedWindows
-from dwmgipt_cli.detectors.guided.learned import judge_windows, solved_windows
+from dwmgipt_cli.detectors.guided.learned import SolvedWindows
+from dwmgipt_cli.detectors.registry import learned_detector
 from dwmgipt_cli.pipeline.frame import bright_views
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.tuning.candidates import candidate_rows
@@ -24,7 +24,7 @@ class SolvedFrame:
 
 def views_of(example: Example, settings: Settings) -> Iterator[SolvedFrame]:
     for grey in bright_views(example.frame, settings, example.ignore):
-        yield SolvedFrame(example, [batch.lean() for batch in solved_windows(grey, settings)])
+        yield SolvedFrame(example, learned_detector(settings).candidates(grey))
 
 
 def fit_outline(views: Sequence[SolvedFrame], settings: Settings, stiffness: float) -> Settings:
@@ -33,8 +33,8 @@ def fit_outline(views: Sequence[SolvedFrame], settings: Settings, stiffness: flo
     # Where a spot ends is the labeller's choice, so only real masks have a say.
     for view in (one for one in views if one.example.boxes is None and not one.example.made_up):
         for batch in view.batches:
-            truth = np.array([view.example.truth[region] for region in batch.split.regions()])
-            asked = batch.eligible & truth[batch.split.summits][:, None, None]
+            truth = np.array([view.example.truth[region] for region in batch.regions()])
+            asked = batch.eligible & truth[batch.summits][:, None, None]
             cues.append({name: cue[asked] for name, cue in batch.pixel_cues.items()})
             real.append(truth[asked])
             # Between counting targets and counting pixels.
@@ -51,9 +51,12 @@ def fit_confidence(views: Sequence[SolvedFrame], settings: Settings, stiffness: 
     """A cue whose weight is 0 is switched off, and stays so."""
     learned = settings.learned
     cues, real, say = candidate_rows(
-        (one.example, list(judge_windows(one.batches, learned))) for one in views
+        (one.example, [spot for batch in one.batches for spot in batch.judged(learned)]) for one in views
     )
-    cues = {name: cue * bool(getattr(learned.confidence, name, 0)) for name, cue in cues.items()}
+    cues = {
+        name: cues.get(name, np.zeros(len(real))) * bool(own)
+        for name, own in vars(learned.confidence).items()
+    }
     confidence = refit(learned.confidence, cues, real, say, stiffness)
     return replace(settings, learned=replace(learned, confidence=confidence))
 

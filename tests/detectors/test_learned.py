@@ -11,7 +11,7 @@ from scenes import as_bytes, assert_found, cloudy, noise, places, spots_on
 from scipy import ndimage
 
 from dwmgipt_cli import detect, networks
-from dwmgipt_cli.detectors.guided.learned import judge_windows, solved_windows
+from dwmgipt_cli.detectors.registry import detector_for
 from dwmgipt_cli.pipeline.frame import detect_frame
 from dwmgipt_cli.pipeline.presets import load_settings
 from dwmgipt_cli.priors.learned import network
@@ -99,9 +99,9 @@ def test_burnt_in_text_and_a_cross_hair_are_no_targets():
 def test_the_solver_runs_only_for_detections_and_the_maps_change_none():
     frame, settings = as_bytes(spots_on(cloudy(), [(70, 60, 60)])), load_settings()
     whole, lean = (detect_frame(frame, settings, with_maps=wanted) for wanted in (True, False))
-    assert whole.iterations == 2 and whole.detections == lean.detections
+    assert whole.converged and whole.detections == lean.detections
     refused = detect(frame, settings={"learned.confidence.bias": -30})
-    assert refused.iterations == 0 and refused.prior.any()
+    assert (refused.iterations, refused.converged) == (0, None)
 
 
 @pytest.mark.parametrize(("search", "far_behind"), [(None, np.inf), (np.zeros((75, 100), np.float32), 4)])
@@ -129,8 +129,8 @@ def test_each_cue_is_what_its_setting_says(x):
         load_settings("stills-1"),
         spots_on(cloudy(), [(x, 60, 40)], sigma=1.6).astype(np.float32),
     )
-    batch = next(solved_windows(grey, settings))
-    spot = next(judge_windows([batch], settings.learned))
+    batch = detector_for(settings).candidates(grey)[0]
+    spot = next(batch.judged(settings.learned))
     mask, target, odds = (
         batch.outlines(settings.learned.outline)[0],
         batch.split.target[0],
@@ -154,13 +154,6 @@ def test_each_cue_is_what_its_setting_says(x):
     total = sum(value * spot.cues.get(name, name == "bias") for name, value in weights.items())
     assert spot.blob.confidence == pytest.approx(1 / (1 + np.exp(-total)))
     assert spot.cues.keys() == weights.keys() - {"bias"}
-
-
-def test_the_maps_are_the_solvers():
-    frame = as_bytes(spots_on(cloudy(), [(70, 60, 60)]))
-    solved, unsolved = (detect(frame, settings={"solver.max_iterations": most}) for most in (2, 0))
-    assert solved.iterations == 2
-    assert np.abs(solved.target - unsolved.target).max() > 0.5
 
 
 @pytest.mark.parametrize("content", [b"", b"not a network", None])

@@ -1,61 +1,77 @@
-"""The cues by which the default weighs a solved proposal. `BlobWeights` says what each one is."""
+"""How sure a proposal is, before anything is solved. `BlobWeights` says what each cue is."""
 
+import cv2
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.guided import windows as stack
-from dwmgipt_cli.detectors.guided.extents import SolvedWindows
-from dwmgipt_cli.detectors.guided.guide import LEAST_HEIGHT, Split
-from dwmgipt_cli.detectors.guided.zones import residue_cues, touches_edge
+from dwmgipt_cli.detectors.guided.confidence import odds_against_noise
+from dwmgipt_cli.detectors.guided.guide import LEAST_HEIGHT, filled
+from dwmgipt_cli.detectors.guided.learned_settings import LearnedSettings
+from dwmgipt_cli.priors.learned.proposals import Proposals
 from dwmgipt_cli.priors.logistic import logistic
+from dwmgipt_cli.priors.peaks import Peaks
 
+CUES = ("network", "modest_network", "search", "rivals", "companions", "outshone", "cut_off", "bulk")
 # Log-odds beyond which the network says less that is new, and those at which it is half in doubt.
 MODEST_ODDS, SURE_ODDS = 5.0, 4.0
-# An outline of more pixels than this is usually a puff of cloud, unless it is as full as a solid body's.
+# An extent of more pixels than this is usually a puff of cloud, unless it is as full as a solid body's.
 LARGE_AREA, FLAT_TOP = 450, 0.85
 # Rounding alone leaves this much noise, in grey levels.
 LEAST_NOISE = 0.3
-# Beyond these, a clean or deep frame would carry the weights far from their fit.
-MOST_SIGNIFICANCE, MOST_HEIGHT = 60.0, 400.0
 # Gaussian σ, in pixels.
 MATCHED_SCALES, GROUND_BLUR = (0.4, 0.9, 1.7, 3.3), 6.0
+# The sides of the windows in which noise is measured, for extents up to and above this many pixels across.
+SMALL_SIDE, LARGE_SIDE, SMALL_EXTENT = 37, 81, 20
+BATCH = 32
 
 
-def evidence_of(solved: SolvedWindows, masks: Array) -> dict[str, Array]:
-    """A value of each cue for each window, given the outlines (windows, rows, columns)."""
-    split, proposed = solved.split, solved.spots.cues
-    odds, areas = proposed["odds"], masks.sum(axis=(1, 2))
-    noise = stack.robust_deviation(split.grain).ravel() + LEAST_NOISE
-    significance = (split.target * masks).sum(axis=(1, 2)) / np.sqrt(areas) / noise
-    fullness = (solved.pixel_cues["share"] * masks).sum(axis=(1, 2)) / areas
-    softness = np.clip(5 * (FLAT_TOP - fullness), 0, 1)
+def _noise_gain(sigma: float) -> float:
+    """The deviation that a Gaussian filter leaves of white noise with a deviation of 1."""
+    return float(np.sum(cv2.getGaussianKernel(41, sigma) ** 2))
+
+
+def _measured(grey: Array, proposals: Proposals, spots: Peaks, side: int) -> Array:
+    """(3, spots): significance, area and fullness.
+
+    Significance is by how many σ of the pixel noise a spot stands out, at the scale that suits it.
+    """
+    windows, numbers = (
+        stack.cut_windows(one, spots.rows, spots.columns, side)[0] for one in (grey, proposals.extents)
+    )
+    windows -= windows.mean(axis=(1, 2), keepdims=True)
+    extent = numbers == spots.cues["number"][:, None, None]
+    hole = stack.grown(extent | (proposals.odds_by_number[numbers] > 0))
+    raised = windows - filled(windows, hole, (GROUND_BLUR,))
+    noise = np.maximum(stack.robust_deviation(stack.grain(windows), step=1).ravel(), LEAST_NOISE)
+    matched = np.max([stack.blur(raised, sigma) / _noise_gain(sigma) for sigma in MATCHED_SCALES], axis=0)
+    area, inside = extent.sum(axis=(1, 2)), raised * extent
+    fullness = inside.sum(axis=(1, 2)) / area / np.maximum(inside.max(axis=(1, 2)), LEAST_HEIGHT)
+    return np.array([(matched * extent).max(axis=(1, 2)) / noise, area, fullness])
+
+
+def evidence_of(grey: Array, proposals: Proposals, spots: Peaks) -> dict[str, Array]:
+    """Each of `CUES` for each spot, and its `matched` significance."""
+    given, measured = spots.cues, np.zeros((3, len(spots)))
+    sides = np.where(np.maximum(given["height"], given["width"]) > SMALL_EXTENT, LARGE_SIDE, SMALL_SIDE)
+    for side, indices in stack.batches(sides, BATCH):
+        measured[:, indices] = _measured(grey, proposals, spots[indices], side)
+    matched, area, fullness = measured
+    odds, softness = given["odds"], np.clip(5 * (FLAT_TOP - fullness), 0, 1)
+    is_at_edge = (given["top"] == 0) | (given["top"] + given["height"] == grey.shape[0])
+    is_at_edge |= (given["left"] == 0) | (given["left"] + given["width"] == grey.shape[1])
     return {
         "network": odds,
         "modest_network": np.minimum(odds, MODEST_ODDS),
-        **{name: proposed[name] for name in ("search", "rivals", "crowding", "companions", "outshone")},
-        "area": np.log(areas),
-        "smallness": 1 / areas,
-        "cut_off": touches_edge(masks) * logistic(SURE_ODDS - odds),
-        "bulk": np.maximum(areas / LARGE_AREA - 1, 0) * softness * logistic(MODEST_ODDS - odds),
-        "noise": np.log(noise),
-        "height": np.log(np.clip(split.target[split.summits], LEAST_HEIGHT, MOST_HEIGHT)),
-        "fullness": fullness,
-        "significance": np.log(np.clip(significance, 1, MOST_SIGNIFICANCE)),
-        **residue_cues(split, stack.distance_from(masks)),
+        **{name: given[name] for name in ("search", "rivals", "companions", "outshone")},
+        "cut_off": is_at_edge * logistic(SURE_ODDS - odds),
+        "bulk": np.maximum(area / LARGE_AREA - 1, 0) * softness * logistic(MODEST_ODDS - odds),
+        "matched": matched,
     }
 
 
-def matched_significance(split: Split) -> Array:
-    """For each window, by how many σ of the pixel noise its target stands out, at the scale that suits it."""
-    # From every pixel: a sample would change wholly when the window moves by one.
-    noise = stack.robust_deviation(split.grain, step=1).ravel()
-    impulse = np.zeros((1, 41, 41), np.float32)
-    impulse[0, 20, 20] = 1
-    # Not T itself, whose noise ends where the support does, and so leaps as that grows.
-    raised = split.windows - stack.blur(split.windows - split.target * split.support, GROUND_BLUR)
-    ratios = []
-    for sigma in MATCHED_SCALES:
-        blurred = stack.blur(raised, sigma)
-        gain = np.linalg.norm(stack.blur(impulse, sigma))
-        ratios.append(blurred[stack.highest_near(blurred, split.summits, 1)] / gain)
-    return np.max(ratios, axis=0) / np.maximum(noise, LEAST_NOISE)
+def confidence_of(cues: dict[str, Array], settings: LearnedSettings) -> Array:
+    """The logistic of the weighted cues, capped by the odds that pixel noise alone made the spot."""
+    weights = settings.confidence
+    odds = weights.bias + sum(getattr(weights, name) * cues[name] for name in CUES)
+    return logistic(np.minimum(odds, odds_against_noise(cues["matched"], settings.even_significance)))

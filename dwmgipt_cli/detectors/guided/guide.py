@@ -18,7 +18,10 @@ LEAST_HEIGHT = 0.5
 @dataclass(frozen=True)
 class GuideSettings:
     window: int = setting(
-        "Side of the window solved around a spot; it bounds a target's size.", low=12, high=256, unit="px"
+        "Side of the window solved around a spot. With the learned prior it grows for a large one.",
+        low=12,
+        high=256,
+        unit="px",
     )
     smoothing: float = setting(
         "Gaussian σ that takes the noise off a window before it is opened.", low=0.1, high=5, unit="px"
@@ -27,13 +30,26 @@ class GuideSettings:
     support_level: float = setting(
         "The support holds what is above this share of a spot's height.", low=0, high=1
     )
-    support_margin: float = setting("Pixels by which the support is grown.", low=0, high=10, unit="px")
+    support_margin: float = setting(
+        "Pixels by which the support is grown; the learned prior grows a large target's by more.",
+        low=0,
+        high=10,
+        unit="px",
+    )
     warm_start: bool = setting("Start from a background whose support is filled from around it.")
     fill_blurs: tuple[float, ...] = setting(
         "Gaussian σ of that fill; each backs up the one before.", low=0.5, high=20, unit="px"
     )
-    outside_prior: float = setting("The prior outside the support; inside it is 1.", low=1e-9, high=1)
-    scale: float = setting("What the solver sees as 1, in heights of the spot.", low=1e-3, high=1e3)
+    outside_prior: float = setting(
+        "The prior outside the support, or at its rim for the learned prior; on the spot it is 1.",
+        low=1e-9,
+        high=1,
+    )
+    scale: float = setting(
+        "What the solver sees as 1, in norms of the window's tensor; for `classic`, in heights of the spot.",
+        low=1e-3,
+        high=1e3,
+    )
 
 
 @dataclass(frozen=True)
@@ -51,10 +67,7 @@ class Split:
     solution: Solution | None
 
     def regions(self) -> list[tuple[slice, slice]]:
-        """Where each window lies in the frame."""
-        height, width = self.windows.shape[1:]
-        corners = zip(self.tops.tolist(), self.lefts.tolist(), strict=True)
-        return [(slice(top, top + height), slice(left, left + width)) for top, left in corners]
+        return stack.regions(self.tops, self.lefts, self.windows.shape[1:])
 
 
 def filled(windows: Array, support: Array, blurs: tuple[float, ...]) -> Array:

@@ -44,10 +44,15 @@ class LearnedSettings:
         unit="log-odds",
     )
     screening_margin: float = setting(
-        "Solve a spot whose log-odds before solving are this near min_confidence's.", low=0, unit="log-odds"
+        "Weigh a spot whose log-odds from the network are this near min_confidence's.", low=0, unit="log-odds"
+    )
+    from_solver: bool = setting(
+        "Cut the masks from the solver's T. If not, the detector of `stills-1` and `stills-2` runs.",
+        default=True,
+        before=False,
     )
     solver_cues: bool = setting(
-        "Judge each spot by the solver's target. If not, by its warm start, and only detections are solved.",
+        "Without from_solver: judge each spot by the solver's target, and not by its warm start.",
         default=False,
         before=True,
     )

@@ -1,7 +1,7 @@
 """Stacks of small square windows, and the image operations that we need on them."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import cv2
 import numpy as np
@@ -18,6 +18,20 @@ def cut_windows(grey: Array, rows: Array, columns: Array, side: int) -> tuple[Ar
     lefts = np.clip(columns - width // 2, 0, grey.shape[1] - width)
     windows = [grey[top : top + height, left : left + width] for top, left in zip(tops, lefts, strict=True)]
     return np.array(windows), tops, lefts
+
+
+def regions(tops: Array, lefts: Array, shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
+    """Where each window lies in the frame."""
+    corners = zip(tops.tolist(), lefts.tolist(), strict=True)
+    return [(slice(top, top + shape[0]), slice(left, left + shape[1])) for top, left in corners]
+
+
+def batches(sides: Array, most: int) -> Iterator[tuple[int, Array]]:
+    """Each side of window that occurs, with the indices of at most so many windows that have it."""
+    for side in sorted(set(sides.tolist())):
+        alike = np.flatnonzero(sides == side)
+        for start in range(0, len(alike), most):
+            yield side, alike[start : start + most]
 
 
 def each(operation: Callable[..., Array], *stacks: Array) -> Array:
@@ -53,6 +67,11 @@ def robust_deviation(grain: Array, step: int = 2) -> Array:
 def opened(window: Array, height: int, width: int) -> Array:
     """The window without whatever bright thing cannot hold a box of this size."""
     return cv2.morphologyEx(window, cv2.MORPH_OPEN, np.ones((height, width), np.uint8))
+
+
+def grown(masks: Array) -> Array:
+    """Each mask with its pixels' eight neighbours."""
+    return each(lambda mask: cv2.dilate(mask, np.ones((3, 3), np.uint8)), masks.view(np.uint8)).view(bool)
 
 
 def distance_from(masks: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Solve a window around each of the network's proposals, and outline its target."""
+"""Fill or solve a window around each of the network's proposals, and outline its target."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,11 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.compat.learned.evidence import evidence_of, matched_significance
 from dwmgipt_cli.detectors.guided import windows as stack
+from dwmgipt_cli.detectors.guided.confidence import odds_against_noise
 from dwmgipt_cli.detectors.guided.guide import LEAST_HEIGHT, Split, filled, solve_on_support
-from dwmgipt_cli.detectors.guided.learned_settings import PixelWeights
+from dwmgipt_cli.detectors.guided.learned_settings import LearnedSettings, PixelWeights
+from dwmgipt_cli.detectors.guided.solved import SolvedSpot
+from dwmgipt_cli.detectors.protocol import Blob
 from dwmgipt_cli.detectors.settings import DetectorSettings
 from dwmgipt_cli.priors.learned.proposals import Proposals
+from dwmgipt_cli.priors.logistic import log_odds, logistic
 from dwmgipt_cli.priors.peaks import Peaks
 from dwmgipt_cli.tensor.admm import Solution
 
@@ -26,7 +31,7 @@ SUREST_PIXEL = 8.0
 
 
 @dataclass(frozen=True)
-class SolvedWindows:
+class FilledWindows:
     """Windows of one size. Each array has the shape (spots, rows, columns).
 
     `extent` is the network's, `territory` is what lies clearly nearer to it than to any other proposal,
@@ -58,9 +63,31 @@ class SolvedWindows:
         target[chosen], solution = _solve(settings, *stacks)
         return replace(split, target=target, solution=solution)
 
-    def lean(self) -> "SolvedWindows":
-        """Without the solver's tensors, which take most of the memory."""
-        return replace(self, split=replace(self.split, solution=None))
+    @property
+    def summits(self) -> stack.Pixels:
+        return self.split.summits
+
+    def regions(self) -> list[tuple[slice, slice]]:
+        return self.split.regions()
+
+    def judged(
+        self, learned: LearnedSettings, solving: DetectorSettings | None = None
+    ) -> Iterator[SolvedSpot]:
+        """Outline and weigh each spot. With `solving`, the solver gives the accepted ones' maps."""
+        split, masks = self.split, self.outlines(learned.outline)
+        cues = evidence_of(split, self.spots.cues, self.pixel_cues["share"], masks)
+        ceiling = odds_against_noise(matched_significance(split), learned.even_significance)
+        confidence = logistic(np.minimum(log_odds(learned.confidence, cues), ceiling))
+        if solving:
+            split = self.solved_for(confidence >= solving.min_confidence, solving)
+        support = (split.support | masks) & self.territory
+        targets = np.maximum(split.target, 0) * support
+        table = np.array(list(cues.values())).T.tolist()
+        for i, region in enumerate(split.regions()):
+            rows, columns = np.nonzero(masks[i])
+            blob = Blob(rows + region[0].start, columns + region[1].start, float(confidence[i]))
+            own_cues = dict(zip(cues, table[i], strict=True))
+            yield SolvedSpot(blob, own_cues, region, targets[i], support[i], split.solution)
 
 
 def _solve(
@@ -74,7 +101,7 @@ def _solve(
 
 def _solved(
     grey: Array, proposals: Proposals, spots: Peaks, side: int, settings: DetectorSettings
-) -> SolvedWindows:
+) -> FilledWindows:
     guide, cues = settings.guide, spots.cues
     # An extent that outgrows the largest window may have no pixel near the middle of its box.
     rows, columns = (
@@ -102,18 +129,16 @@ def _solved(
     smooth = stack.blur(windows, guide.smoothing)
     split = Split(tops, lefts, windows, smooth, stack.grain(windows), support, target, summits, solution)
     pixel_cues = {"network": np.clip(odds, -SUREST_PIXEL, SUREST_PIXEL), "share": share}
-    return SolvedWindows(
+    return FilledWindows(
         spots, split, extent, territory, territory & (reach <= LEEWAY), support | others, pixel_cues
     )
 
 
-def solve_proposals(
+def fill_proposals(
     grey: Array, proposals: Proposals, spots: Peaks, settings: DetectorSettings
-) -> Iterator[SolvedWindows]:
+) -> Iterator[FilledWindows]:
     """Batches that hold each of `spots` once, for a (rows, columns) frame in grey levels."""
     lack = np.maximum(spots.cues["height"], spots.cues["width"]) + 2 * ROOM - settings.guide.window
     sides = settings.guide.window + GROWTH * np.clip(-(-lack // GROWTH), 0, MOST_STEPS)
-    for side in np.unique(sides).tolist():
-        alike = spots[sides == side]
-        for start in range(0, len(alike), BATCH):
-            yield _solved(grey, proposals, alike[start : start + BATCH], side, settings)
+    for side, indices in stack.batches(sides, BATCH):
+        yield _solved(grey, proposals, spots[indices], side, settings)
