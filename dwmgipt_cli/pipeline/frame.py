@@ -238,4 +238,6 @@ def _find_by_polarity(detector: Detector, grey: Array, polarity: str, factor: fl
     bright = _find(detector, grey, factor)
     assert bright.score is not None and dark.score is not None
     target = np.where(bright.score >= dark.score, np.maximum(bright.target, 0), np.minimum(dark.target, 0))
+    # A dark target's light also lies outside its mask, where neither has a score.
+    target = np.where((bright.score == dark.score) & (target == 0), np.minimum(dark.target, 0), target)
     return merged(bright, dark, target)
