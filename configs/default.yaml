@@ -17,33 +17,33 @@ defects:
   enlargement: 0.0
 
 guide:
-  window: 25
+  window: 30
   support_margin: 1.5
   warm_start: false
   fill_blurs: [1.4, 6.0]
-  outside_prior: 0.05
-  scale: 0.42
+  outside_prior: 0.008
+  scale: 0.24
 
 patch:
   size: 15
-  step: 10
+  step: 15
   multi_granularity: true
 
 solver:
   scale: 255.0
   sparsity: 0.015
   penalty_ratio: 1.1
-  sparse_penalty: 0.04
-  data_penalty: 0.18
-  penalty_growth: 1.9
+  sparse_penalty: 0.018
+  data_penalty: 0.09
+  penalty_growth: 2.1
   multiplier_start: 0.0
   auto_weights: true
   weight_smoothing: 1.0
   weight_floor: 1.0e-6
   reweighting: true
-  reweighting_offset: 0.14
+  reweighting_offset: 0.25
   one_sided: true
-  tolerance: 1.0e-3
+  tolerance: 2.0e-4
   max_iterations: 200
 
 learned:

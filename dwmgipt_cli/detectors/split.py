@@ -20,37 +20,37 @@ from dwmgipt_cli.tensor.patches import PatchGrid, PatchSettings
 # Windows solved together: enough to share the overhead, few enough to stay in the cache.
 BATCH = 32
 # A window grows in steps until it leaves this much background on each side of the support, in pixels.
-ROOM, GROWTH = 2, 20
+ROOM, GROWTH = 2, 15
 
 # The other detectors' settings are made for other tensors, so their tracked frames are split with these,
 # which are those of configs/default.yaml.
 GUIDE = GuideSettings(
-    window=25,
+    window=30,
     smoothing=0.7,
     opening=4.5,
     support_level=0.3,
     support_margin=1.5,
     warm_start=False,
     fill_blurs=(1.4, 6.0),
-    outside_prior=0.05,
-    scale=0.42,
+    outside_prior=0.008,
+    scale=0.24,
 )
-PATCH = PatchSettings(size=15, step=10, multi_granularity=True)
+PATCH = PatchSettings(size=15, step=15, multi_granularity=True)
 SOLVER = SolverSettings(
     scale=255.0,
     sparsity=0.015,
     penalty_ratio=1.1,
-    sparse_penalty=0.04,
-    data_penalty=0.18,
-    penalty_growth=1.9,
+    sparse_penalty=0.018,
+    data_penalty=0.09,
+    penalty_growth=2.1,
     multiplier_start=0.0,
     auto_weights=True,
     weight_smoothing=1.0,
     weight_floor=1e-6,
     reweighting=True,
-    reweighting_offset=0.14,
+    reweighting_offset=0.25,
     one_sided=True,
-    tolerance=1e-3,
+    tolerance=2.0e-4,
     max_iterations=200,
 )
 
@@ -95,7 +95,7 @@ def _solved(
     # The nuclear norm pulls B towards 0, and T would get what B loses. So the smooth part of the background
     # is set aside, and D holds the texture and the targets.
     detail = windows - filled(windows, free, (*guide.fill_blurs, side / 4))
-    prior = np.float32(guide.outside_prior) ** np.where(free, 1 - nearness, np.float32(3))  # Wp
+    prior = np.float32(guide.outside_prior) ** np.where(free, 1 - nearness, np.float32(2))  # Wp
 
     grid = PatchGrid(windows.shape[1:], settings.patch)
     data, prior = np.split(grid.to_tensors(np.concatenate([detail, prior])), 2)

@@ -72,8 +72,10 @@ class _Times:
         self, operation: np.ufunc, _: str, base: Array, *__: Any, out: Any = (None,)
     ) -> Array:
         factor = {"add": self.factor, "subtract": -self.factor}[operation.__name__]
-        if np.size(factor) == 1:
-            return cv2.scaleAdd(self.term, np.asarray(factor).item(), base, out[0])
+        if isinstance(factor, float) or factor.size == 1:
+            return cv2.scaleAdd(
+                self.term, factor if isinstance(factor, float) else factor.item(), base, out[0]
+            )
         return np.add(base, factor * self.term, out=out[0])
 
 
@@ -105,10 +107,11 @@ def solve(
     C = np.full((len(widths), count, size), settings.multiplier_start, D.dtype)
     alpha = np.full((count, len(widths)), 1 / len(widths), D.dtype)
     nuclear_norms = np.empty_like(alpha)
-    z1, z2 = settings.sparse_penalty, settings.data_penalty
+    z1, z2 = float(settings.sparse_penalty), float(settings.data_penalty)
     lambda_W = prior_cost = settings.sparsity / math.sqrt(size) / prior
     energy = max(float(np.vdot(D, D)), 1e-30)
     history: list[Iteration] = []
+    goals = settings.tolerance * np.maximum(np.vecdot(D, D), 1e-20)
     stopped, results = np.zeros(count, bool), (B.copy(), T.copy(), Y.copy()) if separately else (B, T, Y)
 
     for _ in range(settings.max_iterations):
@@ -146,7 +149,7 @@ def solve(
         if separately:
             for result, latest in zip(results, (B, T, Y), strict=True):
                 np.copyto(result, latest, where=~stopped[:, None])
-            stopped |= np.vecdot(gap, gap) < settings.tolerance * np.maximum(np.vecdot(D, D), 1e-20)
+            stopped |= np.vecdot(gap, gap) < goals
         else:
             results, stopped[:] = (B, T, Y), settings.tolerance and residual <= settings.tolerance
         if stopped.all():

@@ -36,20 +36,15 @@ def lowered_by(amount: float) -> Rule:
 
 
 def map_singular_values(
-    matrices: Array, rule: Rule, *, floor: float, least: int = 0, expected: int | None = 0
+    matrices: Array, rule: Rule, *, floor: float, least: int = 0, expected: int = 0
 ) -> tuple[Array, Array]:
     """Apply `rule` to real or complex (count, rows, columns) matrices; return them and their new values.
 
     The rule sees the values above `floor`, and always the `least` largest. The rest become 0.
-    `expected` is a guess at how many that is, for speed. None says that most survive and that none is tiny:
-    they are then found in the matrices' own precision, and the rule must itself zero those up to `floor`.
+    `expected` is a guess at how many that is, for speed.
     """
     tall = matrices.shape[1] >= matrices.shape[2]
-    if expected is None:
-        squares, vectors = np.linalg.eigh(_gram(matrices, tall))
-        squares = np.maximum(squares, floor**2)
-    else:
-        squares, vectors = _leading_pairs(matrices, tall, floor, least, expected)
+    squares, vectors = _leading_pairs(matrices, tall, floor, least, expected)
     singular = np.sqrt(squares)
     mapped = rule(singular)
     gains = (mapped / np.maximum(singular, 1e-30))[:, None]
@@ -62,6 +57,22 @@ def map_singular_values(
     return matrices @ (left @ right) if tall else (left @ right) @ matrices, mapped
 
 
+def _add_small_shrunk(total: Array, factors: Array, matrices: Array, threshold: float) -> Array:
+    """`add_shrunk` for matrices so small that the number of NumPy calls sets the time."""
+    if matrices.shape[1] < matrices.shape[2]:
+        matrices, total = matrices.mT, total.mT
+    gram = matrices.mT @ matrices
+    # No eigenvalue exceeds the Frobenius norm, so a plain background needs no decomposition.
+    flat = gram.reshape(len(gram), -1)
+    if np.vecdot(flat, flat).max() <= threshold**4:
+        return np.zeros(len(gram), gram.dtype)
+    squares, vectors = np.linalg.eigh(gram)
+    singular = np.sqrt(np.maximum(squares, threshold**2))
+    lowered = np.maximum(singular - threshold, 0)
+    total += matrices @ ((vectors * (factors * lowered / singular)[:, None]) @ vectors.mT)
+    return lowered.sum(axis=1)
+
+
 def add_shrunk(total: Array, factors: Array, matrices: Array, threshold: float) -> Array:
     """Eq. 25: lower the singular values of real (count, rows, columns) matrices by `threshold`.
 
@@ -69,9 +80,7 @@ def add_shrunk(total: Array, factors: Array, matrices: Array, threshold: float) 
     Returns their (count,) nuclear norms.
     """
     if len(matrices) > 1 or matrices.size < LARGE:
-        shrunk, values = map_singular_values(matrices, lowered_by(threshold), floor=threshold, expected=None)
-        total += factors[:, None] * shrunk
-        return values.sum(axis=1)
+        return _add_small_shrunk(total, factors, matrices, threshold)
     # One large matrix is multiplied straight into the total, which saves two passes over the memory.
     (matrix,), (into,) = matrices, total
     tall = len(matrix) >= matrix.shape[1]

@@ -54,7 +54,8 @@ def test_a_larger_lambda_keeps_fewer_target_pixels():
     ],
 )
 def test_each_of_the_papers_settings_reaches_the_target_map(change):
-    assert np.abs(detect(FRAME, settings=change).target - detect(FRAME).target).max() > 0.05
+    striped = FRAME + noise(160, 0, 8)
+    assert np.abs(detect(striped, settings=change).target - detect(striped).target).max() > 0.05
 
 
 @pytest.mark.parametrize("key", ["learned.confidence.area", "guide.smoothing", "solver.scale"])
@@ -66,7 +67,7 @@ def test_a_key_that_is_not_read_gets_a_notice(key):
 
 @pytest.mark.parametrize("sigma", [0.9, 2, 3, 8])
 def test_the_flux_is_the_spots_light_and_no_halo_is_left(sigma):
-    ground = cloudy()
+    ground = noise((128, 160)) + np.arange(160) / 4
     result = detect(as_bytes(spots_on(ground, [(80, 60, 80)], sigma)))
     [found] = result.detections
     assert found.flux == pytest.approx(light(80, sigma), rel=0.1)
