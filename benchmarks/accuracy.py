@@ -12,6 +12,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import cv2
@@ -20,7 +21,7 @@ from measuring import parser_for, print_table
 
 from dwmgipt_cli import schema
 from dwmgipt_cli.commands.fitting import list_frames, read_examples
-from dwmgipt_cli.detectors.guided.learned import judge_windows
+from dwmgipt_cli.detectors.registry import detector_for
 from dwmgipt_cli.pipeline.frame import detect_frame, mask_of
 from dwmgipt_cli.pipeline.presets import PRESET_FOLDER, load_settings
 from dwmgipt_cli.pipeline.settings import Settings
@@ -62,7 +63,7 @@ def read_frames(data: Path, start: Settings, every: int) -> list[Frame]:
         for one in list_frames(start, **folders, weights=None, truth=None, split=None):
             first, *_, last = 2 * one.pair.name.split("/")
             is_due = name not in STEPS or int(re.findall(r"\d+", last)[-1]) % STEPS[name] == 1
-            if is_due and (f"{name}/{first}" in HELD_OUT or not say):
+            if is_due and (not say or any(fnmatchcase(f"{name}/{first}", entry) for entry in HELD_OUT)):
                 held.append((f"{name}/{first}", replace(one, weight=say)))
         keys, listed = zip(*held[:: min(every, len(held) // 2)], strict=True)
         examples = read_examples(listed, start)
@@ -94,7 +95,7 @@ class Trial:
 
     def blobs(self, one: Frame, folds: Sequence[Settings] = ()) -> list:
         learned = (folds or self.folds)[one.fold].learned
-        return [spot.blob for spot in judge_windows(self.views[one].batches, learned)]
+        return [spot.blob for batch in self.views[one].batches for spot in batch.judged(learned)]
 
     def counts(self, least: float, folds: Sequence[Settings] = ()) -> Iterator[tuple[Frame, Counts]]:
         for one in self.scored:
@@ -148,8 +149,8 @@ def presets(trial: Trial) -> None:
 
 
 def earlier(trial: Trial) -> None:
-    """Both were fitted on the public stills among these frames, which flatters them."""
-    named = {name: load_settings(name) for name in ("stills-1", "classic")}
+    """They were fitted on the public stills among these frames, which flatters them."""
+    named = {name: load_settings(name) for name in ("stills-2", "stills-1", "classic")}
     print_rows({name: trial.detected(lambda _, own=own: own) for name, own in named.items()})
 
 
@@ -171,11 +172,7 @@ def scenes(trial: Trial) -> None:
 
 def parts(trial: Trial) -> None:
     cues = (name for name in vars(trial.whole.learned.confidence) if name != "bias" and "network" not in name)
-    solver = {"learned.solver_cues": True, "learned.confidence.halo_residue": 0.01}
-    variants = {
-        "no cues": {f"learned.confidence.{name}": 0 for name in cues},
-        "the solver's cues": solver | {"learned.confidence.other_residue": -0.01},
-    }
+    variants = {"no cues": {f"learned.confidence.{name}": 0 for name in cues}}
     least = trial.whole.min_confidence
     trials = {name: Trial(trial.frames, schema.changed(trial.whole, own)) for name, own in variants.items()}
     print_rows({name: one.counts(least) for name, one in ({"default": trial} | trials).items()})
@@ -207,7 +204,8 @@ def write(fitted: Settings) -> None:
     text = path.read_text("utf-8").partition("\n  outline:")[0] + "\n"
     for section in ("outline", "confidence"):
         values = vars(getattr(fitted.learned, section))
-        text += f"  {section}:\n" + "".join(f"    {key}: {value}\n" for key, value in values.items())
+        read = (key for key in values if detector_for(fitted).reads(f"learned.{section}.{key}"))
+        text += f"  {section}:\n" + "".join(f"    {key}: {values[key]}\n" for key in read)
     path.write_text(text, "utf-8")
 
 

@@ -21,20 +21,26 @@ from dwmgipt_cli.pipeline.presets import load_settings
 from dwmgipt_cli.readers.images import list_images, read_image
 
 SIDE, SPOTS_A_FRAME = 128, 4
-# The range of σ in pixels, and of the peak in grey levels.
-SIGMAS, HEIGHTS = {"small": (0.9, 3), "large": (4, 10)}, (40, 90)
+# Each case is the spots' least and largest σ in pixels, and the deviation of column stripes in grey levels.
+CASES = {"small": (0.9, 3, 0), "large": (4, 10, 0), "striped": (0.9, 3, 6)}
+# The range of the spots' peaks, in grey levels.
+HEIGHTS = (40, 90)
 
 
-def scenes(paths: list[Path], sigmas: tuple[float, float]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def scenes(
+    paths: list[Path], least: float, largest: float, stripes: float
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Crops with a spot in the middle, and each spot alone."""
     random, (y, x) = np.random.default_rng(0), np.indices((SIDE, SIDE)) - SIDE // 2
     for frame in map(read_image, paths):
         for top, left in random.integers(np.array(frame.shape) - SIDE, size=(SPOTS_A_FRAME, 2)):
-            (down, across), sigma = random.uniform(-0.5, 0.5, 2), random.uniform(*sigmas)
+            (down, across), sigma = random.uniform(-0.5, 0.5, 2), random.uniform(least, largest)
             spot = random.uniform(*HEIGHTS) * np.exp(-((y - down) ** 2 + (x - across) ** 2) / (2 * sigma**2))
-            crop = np.rint(frame[top : top + SIDE, left : left + SIDE] + spot)
+            crop = np.rint(
+                frame[top : top + SIDE, left : left + SIDE] + spot + stripes * random.normal(size=SIDE)
+            )
             if crop.max() <= 255:
-                yield crop.astype(np.uint8), spot
+                yield crop.clip(0).astype(np.uint8), spot
 
 
 def target_maps(crop: np.ndarray, spot: np.ndarray) -> dict[str, np.ndarray] | None:
@@ -58,14 +64,14 @@ def target_maps(crop: np.ndarray, spot: np.ndarray) -> dict[str, np.ndarray] | N
 
 
 def main() -> None:
-    parser = parser_for(__doc__, SIGMAS)
+    parser = parser_for(__doc__, CASES)
     parser.add_argument("data", type=Path, metavar="DATA")
     options = parser.parse_args()
     cv2.setNumThreads(1)
     paths = list_images(options.data / "clutter/images")[:: 40 if options.quick else 2]
-    for size in options.only:
+    for case in options.only:
         figures, count = defaultdict(list), 0
-        for crop, spot in scenes(paths, SIGMAS[size]):
+        for crop, spot in scenes(paths, *CASES[case]):
             count += 1
             rim = (spot > 0.02 * spot.max()) & (spot < 0.25 * spot.max())
             for name, target in (target_maps(crop, spot) or {}).items():
@@ -79,9 +85,7 @@ def main() -> None:
             error, residue, halo = 100 * np.array(own).T
             cells = error.mean(), *np.percentile(abs(error), [50, 90]), residue.mean(), np.median(halo)
             rows.append([name, *(f"{cell:.1f}" for cell in cells)])
-        print(
-            f"σ from {SIGMAS[size][0]} to {SIGMAS[size][1]} px: {len(figures['`default`'])} of {count} spots. All in percent."
-        )
+        print(f"{case}: {len(figures['`default`'])} of {count} spots. All in percent.")
         print_table(
             ["", "Bias of the sum", "Median error", "90th percentile", "RMS error of the map", "Halo"], rows
         )

@@ -63,7 +63,7 @@ def _add_small_shrunk(total: Array, factors: Array, matrices: Array, threshold: 
         matrices, total = matrices.mT, total.mT
     gram = matrices.mT @ matrices
     # No eigenvalue exceeds the Frobenius norm, so a plain background needs no decomposition.
-    flat = gram.reshape(len(gram), -1)
+    flat = gram.reshape(len(gram), -1).astype(float)
     if np.vecdot(flat, flat).max() <= threshold**4:
         return np.zeros(len(gram), gram.dtype)
     squares, vectors = np.linalg.eigh(gram)
