@@ -21,7 +21,7 @@ guide:
   support_margin: 1.5
   warm_start: false
   fill_blurs: [1.4, 6.0]
-  outside_prior: 0.015
+  outside_prior: 0.06
   scale: 0.24
 
 patch:
@@ -31,7 +31,7 @@ patch:
 
 solver:
   scale: 255.0
-  sparsity: 0.03
+  sparsity: 0.1
   penalty_ratio: 1.1
   sparse_penalty: 0.018
   data_penalty: 0.09

@@ -27,9 +27,9 @@ SHARES = {"sirst": 18, "irstd": 33, "nudt": 33, "empty": 3, "backgrounds": 11, "
 SHARES |= {"drones": 4, "people": 6, "foxes": 3, "raw16": 0.4}
 HELD_OUT = Path(__file__).with_name("held_out.txt")
 WARM_UP, REPORT_EVERY, SAMPLES = 100, 1000, 1000
-STEPS, RATE = 42000, 2.5e-3
+STEPS, RATE = 36000, 2.5e-3
 # The rate falls to 0 over this share of the steps. Before that, nothing depends on how many steps there are.
-DECAY = 0.65
+DECAY = 0.6
 # Until the last part of the training most crops are smaller than a window, which gives more steps an hour.
 BATCH, SIDES, LAST_PART = 24, (48, 48, 48, WINDOW), 0.2
 # The share of crops without any distortion grows while the rate falls, so the last steps fit real cameras.

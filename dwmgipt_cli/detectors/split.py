@@ -32,13 +32,13 @@ GUIDE = GuideSettings(
     support_margin=1.5,
     warm_start=False,
     fill_blurs=(1.4, 6.0),
-    outside_prior=0.015,
+    outside_prior=0.06,
     scale=0.24,
 )
 PATCH = PatchSettings(size=15, step=15, multi_granularity=True)
 SOLVER = SolverSettings(
     scale=255.0,
-    sparsity=0.03,
+    sparsity=0.1,
     penalty_ratio=1.1,
     sparse_penalty=0.018,
     data_penalty=0.09,
@@ -95,7 +95,7 @@ def _solved(
     # The nuclear norm pulls B towards 0, and T would get what B loses. So the smooth part of the background
     # is set aside, and D holds the texture and the targets.
     detail = windows - filled(windows, free, (*guide.fill_blurs, side / 4))
-    prior = np.float32(guide.outside_prior) ** np.where(free, 1 - nearness, np.float32(2))  # Wp
+    prior = np.float32(guide.outside_prior) ** np.where(free, 1 - nearness, np.float32(3))  # Wp
 
     grid = PatchGrid(windows.shape[1:], settings.patch)
     data, prior = np.split(grid.to_tensors(np.concatenate([detail, prior])), 2)
