@@ -60,7 +60,7 @@ def read_frames(data: Path, start: Settings, every: int) -> list[Frame]:
         kind = "empty" if name in ("empty", "clutter") else "datasets"
         folders = {"datasets": [], "empty": []} | {kind: [data / name]}
         held = []
-        for one in list_frames(start, **folders, weights=None, truth=None, split=None):
+        for one in list_frames(start, **folders, weights=None, truth=None, split=None, pair_by=None):
             first, *_, last = 2 * one.pair.name.split("/")
             is_due = name not in STEPS or int(re.findall(r"\d+", last)[-1]) % STEPS[name] == 1
             if is_due and (not say or any(fnmatchcase(f"{name}/{first}", entry) for entry in HELD_OUT)):

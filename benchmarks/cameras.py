@@ -29,9 +29,9 @@ CONFIDENCES = (0.9, 0.8, 0.6, 0.4, 0.25, 0.1, 0.05)
 
 def examples_in(folder: Path, every: int = 1) -> Iterator[Example]:
     settings = load_settings()
-    for one in list_frames(settings, datasets=[folder], empty=[], weights=None, truth=None, split=None)[
-        ::every
-    ]:
+    for one in list_frames(
+        settings, datasets=[folder], empty=[], weights=None, truth=None, split=None, pair_by=None
+    )[::every]:
         yield from read_examples([one], settings)
 
 
