@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 from scenes import as_bytes, cloudy, noise, spots_on
@@ -137,3 +138,11 @@ def test_each_window_stops_as_it_would_alone():
     assert len(alone[0].history) != len(alone[1].history)
     for target, one in zip(together.target, alone, strict=True):
         np.testing.assert_allclose(target, one.target[0], atol=1e-3 * np.abs(one.target).max())
+
+
+def test_the_flux_of_a_target_in_an_enlarged_picture_is_all_its_light():
+    small = as_bytes(spots_on(noise((70, 70)), [(35, 35, 14)]))
+    result = detect(cv2.resize(small, None, fx=3, fy=3, interpolation=cv2.INTER_CUBIC))
+    [found] = result.detections
+    assert found.flux == pytest.approx(result.target.sum(), rel=0.05)
+    assert found.flux > 1.2 * result.target[result.mask].sum()
