@@ -48,7 +48,7 @@ import sys, time, warnings, numpy, dwmgipt_cli
 try:
     from dwmgipt_cli.workers.machine import prepare_process
 except ImportError:
-    from dwmgipt_cli.workers.machine import prepare_process
+    from dwmgipt_cli.runs.machine import prepare_process
 prepare_process()
 warnings.simplefilter("ignore")
 for line in sys.stdin:

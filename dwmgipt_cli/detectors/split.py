@@ -5,6 +5,7 @@ Stills and tracked frames both come here. The extents stand in for the paper's s
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from dwmgipt_cli.detectors.protocol import Blob, Maps
 from dwmgipt_cli.detectors.settings import DetectorSettings
 from dwmgipt_cli.tensor.admm import Iteration, SolverSettings, solve
 from dwmgipt_cli.tensor.patches import PatchGrid, PatchSettings
+
+AnySettings = TypeVar("AnySettings", bound=DetectorSettings)
 
 # Windows solved together: enough to share the overhead, few enough to stay in the cache.
 BATCH = 32
@@ -53,6 +56,10 @@ SOLVER = SolverSettings(
     tolerance=2.0e-4,
     max_iterations=200,
 )
+
+
+def with_usual_solver(settings: AnySettings) -> AnySettings:
+    return replace(settings, guide=GUIDE, patch=PATCH, solver=SOLVER)
 
 
 @dataclass(frozen=True)
@@ -152,7 +159,7 @@ def split_around(
     The blobs come back in their order, each with its `support`. A dark target is negative in the map.
     """
     if (settings.method, settings.prior, settings.learned.from_solver) != ("dwmgipt", "learned", True):
-        settings = replace(settings, guide=GUIDE, patch=PATCH, solver=SOLVER)
+        settings = with_usual_solver(settings)
     batches, blobs = list(solve_windows(grey, blobs, signs, settings, len(blobs))), list(blobs)
     for batch in batches:
         for i, index in enumerate(batch.indices):

@@ -336,6 +336,9 @@ class Worker:
             result = tracked_result(
                 picture, frame.candidates(), self._settings, self.job.ignore, with_maps=maps
             )
+            if maps:
+                frame.detections = result.detections
+                frame.iterations, frame.converged = int(result.iterations), result.converged
             self.job.images.add(frame, picture, result)
         except Exception as error:
             frame.error = _cause(error)

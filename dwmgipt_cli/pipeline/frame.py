@@ -7,7 +7,7 @@ import numpy as np
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.maps import in_whole_frame, mask_of, merged, trimmed, with_coarser, with_cores
-from dwmgipt_cli.detectors.measure import Detection
+from dwmgipt_cli.detectors.measure import Detection, flux_of
 from dwmgipt_cli.detectors.protocol import Blob, Detector, Maps
 from dwmgipt_cli.detectors.registry import detector_for, is_shipped_network
 from dwmgipt_cli.detectors.split import split_around
@@ -142,7 +142,7 @@ def _result(
     *,
     with_background: bool = True,
 ) -> Result:
-    """The maps in the input's units. The blobs are measured, unless they are the `tracked` detections."""
+    """The maps in the input's units. The blobs are measured, but `tracked` detections only gain a flux."""
     assert maps.score is not None
     levels, mended = frame.levels, frame.mended
     target = maps.target if levels.unit == 1 else maps.target * levels.unit
@@ -155,11 +155,18 @@ def _result(
         background = maps.background * levels.unit + levels.offset
     if mended.missing is not None:
         target[mended.missing] = score[mended.missing] = 0
+    if tracked is None:
+        detections = [frame.measured(blob, target, settings) for blob in maps.blobs]
+    else:
+        detections = [
+            replace(found, flux=flux_of(blob, target)) if found.flux is None else found
+            for found, blob in zip(tracked, maps.blobs, strict=True)
+        ]
     return Result(
         target,
         background,
         mask_of(maps.blobs, target.shape),
-        [frame.measured(blob, target, settings) for blob in maps.blobs] if tracked is None else tracked,
+        detections,
         score,
         time=frame.picture.time,
         warning=mended.warning,

@@ -13,6 +13,7 @@ from dwmgipt_cli.detectors.levels import Levels
 from dwmgipt_cli.detectors.measure import Detection
 from dwmgipt_cli.detectors.moving import objects_of
 from dwmgipt_cli.detectors.protocol import Blob
+from dwmgipt_cli.detectors.split import with_usual_solver
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.pipeline.defects import Mended
 from dwmgipt_cli.pipeline.frame import detect_picture, searches_every_frame
@@ -134,7 +135,11 @@ class _Recent:
         if not isinstance(frame, _Frame) or (motion := self.neighbours.motion_from(key, number)) is None:
             return []
         if frame.stills is None:
-            result = detect_picture(frame.picture, self.settings, ignore=self.ignore, with_maps=False)
+            # The solver's settings shape the maps of tracked frames, and must not change their detections.
+            settings = (
+                with_usual_solver(self.settings) if self.settings.learned.from_solver else self.settings
+            )
+            result = detect_picture(frame.picture, settings, ignore=self.ignore, with_maps=False)
             large = [one for one in result.detections if one.area >= LEAST_HOVERING_AREA]
             frame.stills = large[:MOST_HOVERING]
         hovering = []
@@ -166,7 +171,7 @@ def _movers(
     )
     for spot, blob, light in objects_of(spots, view, missing):
         target[blob.rows, blob.columns] = light
-        detection = measuring.measured(blob, target, settings)
+        detection = replace(measuring.measured(blob, target, settings), flux=None)
         if searched is not None and not searched[round(detection.y), round(detection.x)]:
             continue
         dropped_by = "" if spot.sign in signs else "input.polarity"

@@ -161,7 +161,7 @@ class Tables:
         self._frames: dict[int, Frame] = {}
         is_tracked = settings.track.enabled
         always = {"track": is_tracked, "contrast": settings.targets.local_contrast, "clock": is_tracked}
-        self._use_columns({*record.fact("columns", []), *filter(always.get, always)})
+        self._use_columns({*record.fact("columns", []), *filter(always.get, always), "flux"})
 
     def _use_columns(self, present: set[str]) -> None:
         """Some columns appear with the first frame that has a value for them. Every row then changes."""
@@ -254,10 +254,13 @@ class Tables:
         record.set_fact("has_counts", self._settings.is_counting)
 
     def _write_replaced(self) -> None:
+        def modified(stamp: str) -> str:
+            return clock_text(int(stamp.split()[1]) / 1e9, self._zone)
+
         replaced = [
-            (name, *rows.detection_cells(found), clock_text(int(stamp.split()[1]) / 1e9, self._zone))
+            (name, *rows.detection_cells(found), modified(stamp), rows.flux_cell(found))
             for name, stamp, found in self._record.replaced()
         ]
         if replaced:
-            header = (*rows.DETECTION_COLUMNS, *rows.MEASURE_COLUMNS, "modified")
+            header = (*rows.DETECTION_COLUMNS, *rows.MEASURE_COLUMNS, "modified", "flux")
             write_if_changed(self._record.path.with_name(layout.REPLACED), encode_rows([header, *replaced]))

@@ -26,7 +26,7 @@ DETECTION_COLUMNS = (
     "confidence",
 )
 MEASURE_COLUMNS = ("track", "contrast", "temperature")
-OPTIONAL_COLUMNS = (*MEASURE_COLUMNS, "clock")
+OPTIONAL_COLUMNS = (*MEASURE_COLUMNS, "clock", "flux")
 FRAME_COLUMNS = ("frame", "status", "detections", "iterations", "converged", "seconds", "error")
 
 
@@ -38,14 +38,19 @@ def detection_cells(found: Detection, measures: Sequence[str] = MEASURE_COLUMNS)
     return (round(found.x, 3), round(found.y, 3), found.area, *box, *fixed, *optional)
 
 
+def flux_cell(found: Detection) -> float | None:
+    return None if found.flux is None else float(f"{found.flux:.6g}")
+
+
 def detection_rows(
     frame: Frame, optional: Sequence[str], zone: tzinfo | None
 ) -> Iterator[tuple[object, ...]]:
-    """`optional` names the columns that only some runs have, of which `clock` is the last."""
+    """`optional` names the run's `OPTIONAL_COLUMNS`. Every run has `flux`."""
     if frame.detections and not frame.error:
         clock = [clock_text(frame.clock, zone)] if "clock" in optional else []
-        name, measures = frame.name, optional[: len(optional) - len(clock)]
-        yield from ((name, *detection_cells(found, measures), *clock) for found in frame.detections)
+        name, measures = frame.name, optional[: -1 - len(clock)]
+        for found in frame.detections:
+            yield (name, *detection_cells(found, measures), *clock, flux_cell(found))
 
 
 def frame_row(frame: Frame) -> tuple[object, ...]:
@@ -72,8 +77,9 @@ class JsonSink:
             self._tracks.add(frame)
 
     def add(self, frame: Frame) -> None:
-        columns = (*DETECTION_COLUMNS[1:], *MEASURE_COLUMNS)
-        cells = (map(_finite, detection_cells(found)) for found in frame.detections if not frame.error)
+        columns = (*DETECTION_COLUMNS[1:], *MEASURE_COLUMNS, "flux")
+        detections = [] if frame.error else frame.detections
+        cells = (map(_finite, (*detection_cells(found), flux_cell(found))) for found in detections)
         self._write(
             frame=frame.name,
             time=frame.elapsed and round(frame.elapsed, 4),

@@ -62,7 +62,7 @@ def test_outputs_are_those_of_the_python_interface_in_the_inputs_type(
     assert load(out / "overlay/a/b.png").shape == (70, 90, 3)
     assert load(out / "prior/a/b.png").max() == 255
     (row,) = table(out / "detections.csv")
-    assert ",".join(row) == "frame,x,y,area,x_min,y_min,x_max,y_max,peak,scr,confidence,contrast"
+    assert ",".join(row) == "frame,x,y,area,x_min,y_min,x_max,y_max,peak,scr,confidence,contrast,flux"
     assert row.pop("frame") == "a/b"
     assert {k: float(v) for k, v in row.items()} == pytest.approx(
         {k: getattr(expected.detections[0], k) for k in row}, abs=1e-3, rel=1e-5
