@@ -259,3 +259,34 @@ def test_the_real_aircraft_is_one_track(dwmgipt, shared, out):
     near = [row for row in found if abs(float(row["x"]) - 106) < 9 and abs(float(row["y"]) - 134) < 4]
     assert [row["frame"] for row in near] == [str(n) for n in range(1, 61)]
     assert len({row["track"] for row in near}) == 1
+
+
+def test_a_tracked_frame_has_a_flux_once_its_maps_are_saved(dwmgipt, tmp_path, out):
+    night = save_folder(tmp_path / "night", 12)
+    dwmgipt("detect", night, "-o", out, "--track", "--save", "mask")
+    unsolved = table(out / "detections.csv")
+    assert len(unsolved) == 12 and {row["flux"] for row in unsolved} == {""}
+    dwmgipt("detect", night, "-o", out, "--track", "--save", "target")
+    solved = table(out / "detections.csv")
+    assert [row | {"flux": ""} for row in solved] == unsolved
+    for row in solved:
+        light = load(out / "target" / f"{row['frame']}.png").sum()
+        assert light > 100 and float(row["flux"]) == pytest.approx(light, rel=0.03)
+    assert {row["converged"].lower() for row in table(out / "frames.csv")} == {"true"}
+    shutil.rmtree(out / "mask")
+    dwmgipt("detect", night, "-o", out, "--track", "--save", "mask")
+    assert table(out / "detections.csv") == solved
+
+
+def test_the_solver_s_settings_change_no_tracked_detection(dwmgipt, tmp_path):
+    night = tmp_path / "night"
+    for number in range(12):
+        save(night / f"{number}.png", spot(seed=number))
+    found = []
+    for most in (200, 0):
+        options = ("--track", "--save", "target", "--set", f"solver.max_iterations={most}")
+        dwmgipt("detect", night, "-o", tmp_path / str(most), *options)
+        found.append(table(tmp_path / str(most) / "detections.csv"))
+    usual, unsolved = found
+    assert usual and all(float(row["flux"]) > 100 for row in usual)
+    assert [row | {"flux": "0.0"} for row in usual] == unsolved
