@@ -9,15 +9,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from dwmgipt_cli import networks, schema
 from dwmgipt_cli.compat import settings as older
 from dwmgipt_cli.detectors.registry import detector_for
 from dwmgipt_cli.detectors.settings import DetectorSettings
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.pipeline.settings import Settings
-from dwmgipt_cli.pipeline.yaml_text import parse_yaml
+from dwmgipt_cli.pipeline.yaml_text import as_yaml, parse_yaml
 from dwmgipt_cli.text import read_text
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -272,8 +270,5 @@ def to_yaml(settings: Settings, *, only_changes: bool = False) -> str:
             if sections[: depth + 1] != previous[: depth + 1]:
                 lines.append(("  " * depth if depth else "\n") + f"{section}:")
         previous = sections
-        written = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=2**30).strip()[
-            1:-1
-        ]
-        lines.append(f"{'  ' * len(sections)}{last}: {written}".ljust(34) + f"  # {keys[name].doc}")
+        lines.append(f"{'  ' * len(sections)}{last}: {as_yaml(value)}".ljust(34) + f"  # {keys[name].doc}")
     return "\n".join(lines).lstrip("\n") + "\n"

@@ -1,5 +1,7 @@
-"""Read YAML as people type it."""
+"""Read YAML as people type it, and write its values."""
 
+import copy
+import functools
 import itertools
 import math
 import re
@@ -64,9 +66,22 @@ def _plain_spacing(text: str) -> str:
     return re.sub(r"(?<=\S)[ \t]*\t|[ \t\xa0]+(?=#|\r|\n|$)", " ", text)
 
 
+@functools.lru_cache(maxsize=16)
+def _parsed(text: str) -> Any:
+    """Parsing takes as long as searching a frame, and a program may name the same file for every frame."""
+    return yaml.load(_plain_spacing(text), _Loader)
+
+
+def as_yaml(value: object) -> str:
+    """A setting's value, on one line. A number needs no quoting, and so skips PyYAML's slow emitter."""
+    if isinstance(value, int | float):
+        return yaml.representer.SafeRepresenter().represent_data(value).value
+    return yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=2**30).strip()[1:-1]
+
+
 def parse_yaml(text: str, source: str) -> Any:
     try:
-        return yaml.load(_plain_spacing(text), _Loader)
+        return copy.deepcopy(_parsed(text))
     except (yaml.YAMLError, ValueError) as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None)
         where = f"line {mark.line + 1}: " if mark else ""

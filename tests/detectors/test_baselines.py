@@ -174,7 +174,7 @@ def test_ipi_with_partial_svds_stays_near_the_slow_version(seed):
 
 
 def test_ipi_on_many_patches_ends_sooner_with_the_same_mask():
-    own = {"patch": 16, "step": 4, "rank_limit": 1, "relaxation_floor": 0.05}
+    own = {"patch": 12, "step": 5, "rank_limit": 1, "relaxation_floor": 0.05}
     quick, exact = (run("ipi", scene((80, 90)), exact_patches=most, **own) for most in (0, 10**9))
     assert quick.converged
     assert quick.iterations < exact.iterations

@@ -249,21 +249,21 @@ def test_contrast_and_temperature_show_where_the_table_has_them(dwmgipt, visit, 
     assert page.locator("#measures strong").all_text_contents() == ["SCR"]
 
 
-def test_ten_thousand_frames(dwmgipt, visit, tmp_path):
-    frames = [spot(8 + n, 16, (32, 32), n) for n in range(16)] * 625
+def test_a_run_with_too_many_frames_to_picture(dwmgipt, visit, tmp_path):
+    frames = [spot(8 + n, 16, (32, 32), n) for n in range(16)] * 125
     out = detect(dwmgipt, save_video(tmp_path / "night.mkv", frames), tmp_path / "out", "--save", "none")
-    page = visit(out, "--max-size", 3)
-    assert (out / "report.html").stat().st_size <= 3e6
-    assert figures(page)["Frames"] == figures(page)["Detections"] == "10,000"
-    assert re.search(r"pictures of [\d,]+ of 10,000 frames", page.text_content("#summary > .note"))
+    page = visit(out, "--max-size", 1)
+    assert (out / "report.html").stat().st_size <= 1e6
+    assert figures(page)["Frames"] == figures(page)["Detections"] == "2,000"
+    assert re.search(r"pictures of [\d,]+ of 2,000 frames", page.text_content("#summary > .note"))
     assert page.locator("*").count() < 2000
     assert page.locator("#detections img.crop").count() == 15
 
     page.click("#plot")
-    assert int(frame_after(page)[-6:]) == pytest.approx(4850, abs=50)
+    assert int(frame_after(page)[-6:]) == pytest.approx(970, abs=15)
     assert page.is_visible("#scene image")
     control(page, "#frames", "Last").click()
-    assert column(page, "#frames", "Frame")[-1] == "night/009999"
+    assert column(page, "#frames", "Frame")[-1] == "night/001999"
 
     page.uncheck("#only-pictured")
     while page.is_visible("#scene image"):

@@ -202,6 +202,7 @@ def test_a_faulty_dataset_is_refused(dwmgipt, dataset, command, spoil, words):
 def test_a_held_out_fold_has_no_say_in_its_own_fit(monkeypatch):
     monkeypatch.setattr("dwmgipt_cli.tuning.augment.PLAIN_FRAMES", 4)
     monkeypatch.setattr("dwmgipt_cli.tuning.augment.SKY_FRAMES", 2)
+    monkeypatch.setattr("dwmgipt_cli.tuning.augment.SWARM_FRAMES", 1)
     examples, folds = [example(scene) for scene in range(8)], [0] * 4 + [1] * 4
     mislabelled = [replace(one, truth=np.roll(one.truth, 9, 1)) for one in examples[:4]] + examples[4:]
 
