@@ -284,7 +284,7 @@ def test_a_large_target_fits_its_crop():
     ("name", "content", "message"),
     [
         ("run.json", "{", "run.json: this is damaged"),
-        pytest.param("run.json", "[" * 5000, "nested too deeply", id="deep"),
+        pytest.param("run.json", "[" * 10**6, "nested too deeply", id="deep"),
         ("run.json", "[1]", "run.json: this is damaged"),
         ("run.json", '{"format": 1}', "run.json: this is damaged, or from another program (it lacks"),
         ("run.json", '{"format": 99}', "a newer dwmgipt"),

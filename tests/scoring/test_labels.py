@@ -194,7 +194,7 @@ def test_a_split_of_bare_names(stills, compared):
         (as_lines, "groundtruth_rect.txt", "28,10,5,5\n\n32,10,5,5\n", "line 3 follows a line with no box"),
         (as_lines, "groundtruth_rect.txt", "#N/A,10,5,5\n" + "32,10,5,5\n" * 3, "line 1"),
         (as_anti_uav, "IR_label.json", '{"exist": [1], "gt_rect": []}', "one entry for each frame"),
-        (as_anti_uav, "IR_label.json", '{"gt_rect": ' + "[" * 2000, "nested too deeply"),
+        pytest.param(as_anti_uav, "IR_label.json", "[" * 10**6, "nested too deeply", id="deep"),
         (as_cvat, "annotations.xml", '<annotations><image name="0"><box/></image></annotations>', "xtl"),
         (as_box_list, "val.txt", "0.png 28,10,32,14,0\n1.png 28,10\n", "line 2"),
         (as_mot, "gt/gt.txt", "1,1,29,11,5,5\n2,1,33\n", "line 2 has 3 values"),
