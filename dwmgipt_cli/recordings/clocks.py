@@ -47,7 +47,8 @@ def _moves(frame: Frame, timeline: Timeline) -> bool:
 
 def correct_clocks(record: Record, settings: Settings) -> None:
     """Apply changed clock settings to what is recorded. Only a changed join is searched again."""
-    values = {key: schema.flatten(settings)[key] for key in CLOCK_KEYS}
+    flat = schema.flatten(settings)
+    values = {key: flat[key] for key in CLOCK_KEYS}
     earlier, zone = record.fact("timed_with"), "recording.zone"
     earlier[zone] = earlier[zone].strip() or record.fact("machine_zone")
     if values == earlier or settings.recording.is_live:

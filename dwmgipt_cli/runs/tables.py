@@ -161,7 +161,7 @@ class Tables:
         self._frames: dict[int, Frame] = {}
         is_tracked = settings.track.enabled
         always = {"track": is_tracked, "contrast": settings.targets.local_contrast, "clock": is_tracked}
-        self._use_columns({*record.fact("columns", []), *filter(always.get, always), "flux"})
+        self._use_columns({*record.fact("columns", []), *filter(always.get, always)})
 
     def _use_columns(self, present: set[str]) -> None:
         """Some columns appear with the first frame that has a value for them. Every row then changes."""
@@ -227,7 +227,7 @@ class Tables:
         self._encode_outdated()
         columns = {
             layout.FRAMES: rows.FRAME_COLUMNS,
-            layout.DETECTIONS: (*rows.DETECTION_COLUMNS, *self._optional),
+            layout.DETECTIONS: (*rows.DETECTION_COLUMNS, *self._optional, "flux"),
         }
         columns |= {layout.EVENTS: EVENT_COLUMNS} if "events" in record.fact("kinds", []) else {}
         columns |= {layout.TRACKS: TRACK_COLUMNS} if settings.track.enabled else {}

@@ -26,7 +26,7 @@ DETECTION_COLUMNS = (
     "confidence",
 )
 MEASURE_COLUMNS = ("track", "contrast", "temperature")
-OPTIONAL_COLUMNS = (*MEASURE_COLUMNS, "clock", "flux")
+OPTIONAL_COLUMNS = (*MEASURE_COLUMNS, "clock")
 FRAME_COLUMNS = ("frame", "status", "detections", "iterations", "converged", "seconds", "error")
 
 
@@ -45,10 +45,10 @@ def flux_cell(found: Detection) -> float | None:
 def detection_rows(
     frame: Frame, optional: Sequence[str], zone: tzinfo | None
 ) -> Iterator[tuple[object, ...]]:
-    """`optional` names the run's `OPTIONAL_COLUMNS`. Every run has `flux`."""
+    """`optional` names the columns that only some runs have, of which `clock` is the last. `flux` follows."""
     if frame.detections and not frame.error:
         clock = [clock_text(frame.clock, zone)] if "clock" in optional else []
-        name, measures = frame.name, optional[: -1 - len(clock)]
+        name, measures = frame.name, optional[: len(optional) - len(clock)]
         for found in frame.detections:
             yield (name, *detection_cells(found, measures), *clock, flux_cell(found))
 
