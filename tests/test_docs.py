@@ -69,7 +69,11 @@ def follow(tmp_path, monkeypatch):
     def run(page):
         outputs = []
         for arguments, is_piped in commands_in(page):
-            if arguments[0] in ("tune", "compare") and not Path(arguments[1]).exists():
+            if (
+                arguments[0] in ("tune", "compare")
+                and arguments[1] != "--empty"
+                and not Path(arguments[1]).exists()
+            ):
                 make_dataset(Path(arguments[1]), 6)
             piped = save_video(Path("feed.nut"), moving_spot(8), "libx264").read_bytes() if is_piped else None
             result = CliRunner().invoke(
@@ -85,7 +89,7 @@ def follow(tmp_path, monkeypatch):
 SHORTER = {
     "detect": ("--jobs", "1"),
     "simulate": ("--size", "64", "--frames", "2"),
-    "tune": ("--no-augment", "--folds", "2"),
+    "tune": ("--no-augment", "--folds", "2", "--jobs", "1", "--overwrite"),
     "compare": ("--jobs", "1", "--methods", "default,tophat"),
 }
 WITH_COMMANDS = {name for page in PAGES if commands_in(name := page.relative_to(ROOT).as_posix())}

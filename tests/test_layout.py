@@ -10,7 +10,7 @@ PACKAGE = ROOT / "dwmgipt_cli"
 LAYERS = (
     *("tensor", "camera", "priors", "detectors", "tracking"),
     *("readers", "pipeline", "writers", "workers", "record", "recordings", "runs", "api"),
-    *("scoring", "experiments", "tuning", "simulation", "report", "commands", "__init__", "__main__"),
+    *("scoring", "experiments", "simulation", "tuning", "report", "commands", "__init__", "__main__"),
 )
 
 

@@ -20,7 +20,7 @@ COMMANDS = {
     "evaluate": "Score results against masks, boxes or points.",
     "compare": "Run several methods on a labelled dataset, side by side.",
     "sweep": "Score a range of values of one setting.",
-    "tune": "Fit a preset to your own labelled frames.",
+    "tune": "Fit a preset to your own camera, with or without labels.",
     "ablate": "Measure what each part of the detector adds.",
     "simulate": "Make a synthetic sequence with masks and true tracks.",
     "report": "Write an HTML page for a run or an experiment.",

@@ -31,9 +31,6 @@ ENOUGH_TARGETS = 100
 SCORE_TITLES = ("IoU %", "Pd %", "Fa ×10⁻⁶", "False/frame", "F1 %")
 
 fitting_options = together(
-    click.argument(
-        "datasets", metavar="DATASET...", nargs=-1, required=True, type=click.Path(path_type=Path)
-    ),
     click.option(
         "--empty",
         multiple=True,
@@ -75,6 +72,7 @@ class Listed:
     dataset: str
     weight: float
     pair: Pair
+    is_empty: bool = False
 
 
 def _weights(text: str | None, count: int) -> list[float]:
@@ -116,10 +114,10 @@ def list_frames(
         *(open_dataset(one, settings.input, no_targets=True, empty_flag="--empty") for one in empty),
     ]
     frames = []
-    for name, weight, dataset in zip(names, says, opened, strict=True):
+    for number, (name, weight, dataset) in enumerate(zip(names, says, opened, strict=True)):
         for note in dataset.notes:
             say(f"{name}: {note}")
-        frames += [Listed(name, weight, pair) for pair in dataset.pairs]
+        frames += [Listed(name, weight, pair, number >= len(datasets)) for pair in dataset.pairs]
     return frames
 
 
@@ -135,11 +133,14 @@ def _example(listed: Listed, picture: Picture, settings: Settings, ignore: Array
     return Example(listed.dataset, frame, labels.reached(frame.shape), listed.weight, ignore, boxes=labels)
 
 
+def ignored_pixels(settings: Settings) -> Array | None:
+    mask_file = find_ignore_mask(settings.input, None)
+    return read_ignore_mask(mask_file, settings.input.max_pixels) if mask_file else None
+
+
 def read_examples(frames: Sequence[Listed], settings: Settings) -> list[Example]:
     """A frame that cannot be used stops the fit, which would otherwise differ from the one asked for."""
-    mask_file = find_ignore_mask(settings.input, None)
-    ignore = read_ignore_mask(mask_file, settings.input.max_pixels) if mask_file else None
-    examples = []
+    ignore, examples = ignored_pixels(settings), []
     read = pictures((listed.pair.position for listed in frames), settings.input)
     for listed, picture in zip(frames, read, strict=True):
         if isinstance(picture, str):

@@ -1,37 +1,35 @@
 """dwmgipt tune"""
 
+import contextlib
+import importlib.util
 import textwrap
-import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
-from dwmgipt_cli.commands import fitting
+from dwmgipt_cli import schema
+from dwmgipt_cli.commands import fitting, tune_footage
 from dwmgipt_cli.commands.experiment import Finite, print_result, warn_of_idle
-from dwmgipt_cli.commands.options import chosen_settings
+from dwmgipt_cli.commands.options import chosen_settings, jobs_option
+from dwmgipt_cli.commands.tune_labelled import fit_labelled
 from dwmgipt_cli.detectors.registry import detector_for
-from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.experiments.variants import method_of, with_ignore_mask_found
+from dwmgipt_cli.errors import FrameError, UsageError
+from dwmgipt_cli.experiments.variants import with_ignore_mask_found
 from dwmgipt_cli.extras import require
 from dwmgipt_cli.pipeline.presets import to_yaml
 from dwmgipt_cli.pipeline.settings import Settings
-from dwmgipt_cli.progress import progress, say
-from dwmgipt_cli.runs.messages import counted
-from dwmgipt_cli.scoring.columns import MILLION, markdown
-from dwmgipt_cli.scoring.dataset import evenly_spread
-from dwmgipt_cli.scoring.matching import Counts
-from dwmgipt_cli.tuning.examples import Example
-from dwmgipt_cli.tuning.fitting import PARTS, Fitter, Goal, HeldOut, counts_of, parts_of
-from dwmgipt_cli.tuning.reliability import Bin, reliability
-from dwmgipt_cli.tuning.verdict import Verdict, changes, judge
+from dwmgipt_cli.progress import say
+from dwmgipt_cli.scoring.columns import MILLION
+from dwmgipt_cli.tuning.camera import Aim, CameraFit, CameraFitter
+from dwmgipt_cli.tuning.fitting import PARTS
+from dwmgipt_cli.workers.machine import available_cores
 from dwmgipt_cli.writers.atomic import write_atomic
+from dwmgipt_cli.writers.encode import encode_image
 
-# A fit costs about this many detections of each frame.
-DETECTIONS_PER_FIT = 4
-LEAST_FRAMES = 10
-MOST_PIXELS = 1e9
+# The share of --budget that the searches of --empty footage are planned to take.
+PLANNED = 0.7
 
 
 def _parts(text: str) -> list[str]:
@@ -41,105 +39,11 @@ def _parts(text: str) -> list[str]:
     return parts
 
 
-def _affordable(frames: list[fitting.Listed], start: Settings, seconds: float, folds: int) -> list[Example]:
-    """As many frames as the time and the memory allow, evenly spread."""
-    probes = fitting.read_examples(evenly_spread(frames, 3), start)
-    counts_of(probes[0], start)  # The first call pays for imports.
-    began = time.monotonic()
-    pixels = sum(counts_of(probe, start).pixels for probe in probes) / len(probes)
-    each = (
-        (time.monotonic() - began)
-        / len(probes)
-        * (DETECTIONS_PER_FIT * (folds + 1) if detector_for(start).is_calibrated else 4)
-    )
-    count = max(LEAST_FRAMES, int(min(seconds / max(each, 1e-6), MOST_PIXELS / pixels)))
-    if count < len(frames):
-        say(f"Warning: using {count} of {len(frames)} frames, to keep within --budget and the memory.")
-    return fitting.read_examples(evenly_spread(frames, count), start)
-
-
-def _tables(
-    examples: Sequence[Example], held: Sequence[HeldOut], before: Sequence[Counts], bins: list[Bin]
-) -> str:
-    rows = []
-    paired = ((one.example, (old, one.counts)) for one, old in zip(held, before, strict=True))
-    for dataset, pairs in fitting.by_dataset(examples, paired).items():
-        for when, column in zip(("before", "after"), zip(*pairs, strict=True), strict=True):
-            total = sum(column, Counts())
-            rows.append([dataset, when, str(total.frames), str(total.targets), *fitting.score_cells(total)])
-    tables = [markdown(["Held out", "Preset", "Frames", "Targets", *fitting.SCORE_TITLES], rows, (0, 1))]
-    if bins:
-        rows = [
-            [f"{b.low:g}–{b.high:g}", str(b.candidates), f"{b.confidence:.2f}", f"{b.real:.2f}"] for b in bins
-        ]
-        tables.append(markdown(["Confidence", "Candidates", "Mean", "Real"], rows))
-    return "\n\n".join(tables)
-
-
-def _fittable(parts: Sequence[str], start: Settings, frames: Sequence[fitting.Listed]) -> list[str]:
-    """The parts that this detector has and these labels can fit. Flags that are left idle say so."""
-    has_masks = any(one.pair.annotation.is_mask and one.pair.annotation.file for one in frames)
-    kept = [part for part in parts if part in parts_of(start)]
-    why = f"this detector has only {', '.join(parts_of(start))} to fit"
-    if "outline" in kept and not has_masks:
-        kept.remove("outline")
-        why = "only masks can fit an outline"
-    if not kept:
-        raise UsageError(f"--fit {','.join(parts)}: {why}. Leave --fit out.")
-    if len(kept) < len(parts) < len(PARTS):
-        say(f"warning: --fit {','.join(part for part in parts if part not in kept)} has no effect, as {why}.")
-    if kept == ["threshold"]:
-        warn_of_idle(["stiffness", "augment", "weights"], "only the threshold is fitted")
-    return kept
-
-
-def _write(
-    out: Path, start: Settings, fitted: Settings, verdict: Verdict, examples: Sequence[Example]
-) -> None:
-    """The file never holds a worse preset than the start, so that a script may use it unread."""
-    names = ", ".join(dict.fromkeys(repr(example.dataset) for example in examples))
-    text = f"# `dwmgipt tune` on {len(examples)} frames of {names}: the fit {verdict.reason}.\n"
-    if verdict.use_fit:
-        text += to_yaml(fitted, only_changes=True)
-    else:
-        text += f"# These are the starting settings.\n{to_yaml(start, only_changes=True)}"
-        text += f"\n# The fit, not in use:\n{textwrap.indent(to_yaml(fitted, only_changes=True), '# ')}"
-    try:
-        write_atomic(out, text.encode())
-    except OSError as error:
-        raise UsageError(f"{out}: cannot be written ({error.strerror}). Check -o.") from None
-
-
-def _verdict_text(
-    verdict: Verdict, before: Sequence[Counts], after: Sequence[Counts], max_fa: float | None, out: Path
-) -> str:
-    grounds = (
-        f"On {counted(len(after), 'held-out frame')} the fit {verdict.reason}: {changes(before, after)}."
-    )
-    if max_fa is not None and sum(after if verdict.use_fit else before, Counts()).fa > max_fa:
-        grounds += " Fa stays above --max-fa."
-    if verdict.use_fit:
-        return f"Verdict: use the fit, with `dwmgipt detect --config {out}`. {grounds}"
-    return f"Verdict: keep the starting preset, which {out} now holds. {grounds}"
-
-
-def _held_out(fitter: Fitter, folds: Sequence[int], deadline: float, quiet: bool) -> list[HeldOut]:
-    """The frames of as many folds as there is time for, and of more until one of them has a target."""
-    held: list[HeldOut] = []
-    lap = time.monotonic()
-    for fold in progress(fitter.cross_validate(folds), len(set(folds)), unit="fold", quiet=quiet):
-        held += fold
-        took, lap = time.monotonic() - lap, time.monotonic()
-        if lap + took > deadline and any(one.counts.targets for one in held):
-            break
-    return held
-
-
-def _check_outputs(out: Path, plot: Path | None, overwrite: bool) -> None:
-    for path in (out, plot):
-        if path and any(folder.is_file() for folder in path.parents):
+def _check_outputs(paths: Sequence[Path | None], plot: Path | None, overwrite: bool) -> None:
+    for path in filter(None, paths):
+        if any(folder.is_file() for folder in path.parents):
             raise UsageError(f"{path}: cannot be written, as a part of its path is a file. Choose another.")
-        if path and path.exists() and not overwrite:
+        if path.exists() and not overwrite:
             raise UsageError(f"{path} exists. Choose another name, or pass --overwrite.")
     if plot:
         if plot.suffix not in (".png", ".svg", ".pdf"):
@@ -147,7 +51,51 @@ def _check_outputs(out: Path, plot: Path | None, overwrite: bool) -> None:
         require("matplotlib", "report", "plotting")
 
 
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[Path]:
+    try:
+        yield path
+    except OSError as error:
+        raise UsageError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from None
+
+
+def _write_preset(out: Path, heading: str, settings: Settings) -> None:
+    comment = textwrap.indent(heading, "# ", lambda _: True).replace("# \n", "#\n")
+    with _writing(out):
+        write_atomic(out, f"{comment}\n{to_yaml(settings, only_changes=True)}".encode())
+
+
+def _fit_footage(
+    frames: Sequence[fitting.Listed], start: Settings, aim: Aim, seconds: float, options: dict[str, Any]
+) -> tuple[CameraFit, tune_footage.Footage]:
+    quiet, jobs = options["quiet"], options["jobs"] or available_cores()
+    ignore, positions = fitting.ignored_pixels(start), [one.pair.position for one in frames if one.is_empty]
+    try:
+        footage = tune_footage.read_footage(positions, start, ignore, PLANNED * seconds * jobs, quiet=quiet)
+        return CameraFitter(start, footage.clips, ignore, aim, footage.targets, jobs, quiet).fit(), footage
+    except FrameError as error:
+        raise UsageError(f"--empty {', '.join(map(str, options['empty']))}: {error}") from None
+
+
+def _write_camera(fit: CameraFit, heading: str, out: Path, mask_file: Path, plot: Path) -> str:
+    """Write the preset, its mask and its plot, and return what to say of them."""
+    settings, text = fit.settings, f"Use it with `dwmgipt detect --config {out}`."
+    if fit.spots is not None:
+        ignore = fitting.ignored_pixels(settings)
+        with _writing(mask_file):
+            write_atomic(mask_file, encode_image(fit.spots if ignore is None else fit.spots | ignore))
+        settings = schema.changed(settings, {"input.ignore_mask": mask_file.name})
+        text += f" Keep {mask_file.name} beside it, and tune again if you move the camera."
+    _write_preset(out, heading, settings)
+    if not importlib.util.find_spec("matplotlib"):
+        return f"{text} The plot of the limits needs the 'report' extra."
+    with _writing(plot):
+        tune_footage.save_plot(fit, plot)
+    return f"{text} {plot} plots the limits."
+
+
 @click.command("tune")
+@click.argument("datasets", metavar="[DATASET]...", nargs=-1, type=click.Path(path_type=Path))
 @click.option(
     "-o",
     "--out",
@@ -155,11 +103,13 @@ def _check_outputs(out: Path, plot: Path | None, overwrite: bool) -> None:
     type=click.Path(dir_okay=False, path_type=Path),
     help="The YAML file to write.",
 )
+@click.option("--moving", is_flag=True, help="Add movers to the --empty footage, and fit the tracking.")
 @click.option(
     "--max-fa",
     type=Finite(0, MILLION),
     metavar="FA",
-    help="Aim at the best Pd with at most FA false pixels per million. [default: the best F1 and IoU]",
+    help="Aim at the best Pd with at most FA false pixels per million. "
+    "[default: with --empty, one false detection in 20 frames; otherwise the best F1 and IoU]",
 )
 @click.option(
     "--budget",
@@ -171,54 +121,65 @@ def _check_outputs(out: Path, plot: Path | None, overwrite: bool) -> None:
 )
 @click.option("--fit", default=",".join(PARTS), show_default=True, metavar="PARTS", help="The parts to fit.")
 @click.option(
-    "--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw the reliability plot here."
+    "--plot",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Where to draw the reliability plot or, with no DATASET, the detection limits.",
 )
 @click.option("--overwrite", is_flag=True, help="Replace the output files if they exist.")
+@jobs_option
 @fitting.fitting_options
 def command(
-    out: Path, max_fa: float | None, budget: float, fit: str, plot: Path | None, **options: Any
+    moving: bool, max_fa: float | None, budget: float, fit: str, plot: Path | None, **options: Any
 ) -> None:
-    """Fit a preset to labelled frames, and score it before and after on frames held out from the fit.
+    """Fit a preset to your camera, and score it before and after on frames held out from the fit.
 
-    A DATASET is frames or video with masks, boxes or points. With the paper's prior or a baseline, only
-    the threshold is fitted. Unless the fit is clearly better, the file keeps the starting settings.
+    It needs no labels: give it --empty footage, in which nothing happens. Targets of known size and
+    contrast are added to that, and it tells the faintest that the camera would find.
+
+    A DATASET is frames or video with masks, boxes or points, to which the weights are fitted too.
 
     \b
     Examples:
+      dwmgipt tune --empty calm_night.mp4 --moving -o camera.yaml
       dwmgipt tune harbour/ -o harbour.yaml --preset sea
       dwmgipt tune roof/ -o roof.yaml --empty calm_nights/ --max-fa 5 --budget 60
     """
-    deadline = time.monotonic() + budget
-    config, quiet = options["config"], options["quiet"]
-    start = with_ignore_mask_found(chosen_settings(options["preset"], config, options["assignments"]), config)
-    limit = None if max_fa is None else max_fa / MILLION
-    parts = _parts(fit)
-    if plot and not detector_for(start).is_calibrated:
+    out, config, labelled, empty = (options[name] for name in ("out", "config", "datasets", "empty"))
+    if not empty and (moving or not labelled):
+        lack = "--moving needs" if moving else "give a labelled DATASET, or"
+        raise UsageError(f"{lack} --empty FOOTAGE: frames or video in which nothing happens.")
+    assignments = options["assignments"] + ("track.moving_only=true",) * moving
+    start = with_ignore_mask_found(chosen_settings(options["preset"], config, assignments), config)
+    limit, parts = None if max_fa is None else max_fa / MILLION, _parts(fit)
+    if not labelled:
+        idle = ["fit", "stiffness", "augment", "folds", "weights", "truth", "split", "pair_by"]
+        warn_of_idle(idle, "there is no labelled DATASET")
+    elif plot and not detector_for(start).is_calibrated:
         warn_of_idle(["plot"], "this method gives no calibrated confidence")
         plot = None
-    _check_outputs(out, plot, options["overwrite"])
-    frames = fitting.list_frames(start, **options)
-    goal = Goal(_fittable(parts, start, frames), options["stiffness"], options["augment"], limit)
-    examples = _affordable(frames, start, budget, options["folds"])
-    folds = fitting.choose_folds(examples, options["folds"])
+    mask_file, limits_plot = (out.with_name(f"{out.stem}-{name}.png") for name in ("mask", "limits"))
+    limits_plot = limits_plot if labelled else plot or limits_plot
+    _check_outputs([out, plot, *(mask_file, limits_plot) * bool(empty)], plot, options["overwrite"])
 
-    fitter = Fitter(start, examples, goal)
-    fitted = fitter.fit(examples)
-    held = _held_out(fitter, folds, deadline, quiet)
-    before, after = [fitter.counts_at_start(one.example) for one in held], [one.counts for one in held]
-    verdict = judge(before, after, limit)
-    _write(out, start, fitted, verdict, examples)
+    frames, heading = fitting.list_frames(start, **options), ""
+    seconds = budget / 2 if labelled and empty else budget
+    if labelled:
+        start, heading, bins = fit_labelled(frames, start, parts, limit, seconds, options)
+        _write_preset(out, heading, start)
+        if plot:
+            from dwmgipt_cli.experiments.plots import save_reliability
 
-    bins = reliability([outcome for one in held for outcome in one.scored.verdicts])
-    if not quiet:
-        print_result(f"{_tables(examples, held, before, bins)}\n\nThe method is {method_of(start)}.")
-    fitting.warn_if_few(sum(after, Counts()))
-    if not (quiet and verdict.use_fit):
-        say(_verdict_text(verdict, before, after, limit, out))
-    if plot:
-        from dwmgipt_cli.experiments.plots import save_reliability
-
-        try:
-            save_reliability([(b.confidence, b.real, b.candidates) for b in bins], plot)
-        except OSError as error:
-            raise UsageError(f"{plot}: cannot be written ({error.strerror}). Check --plot.") from None
+            with _writing(plot):
+                save_reliability([(b.confidence, b.real, b.candidates) for b in bins], plot)
+    if empty:
+        # If real targets have set the threshold, added ones must not overrule them for a few more hits.
+        aim = Aim(limit, may_loosen=not labelled)
+        camera, footage = _fit_footage(frames, start, aim, seconds, options)
+        report = tune_footage.report(camera, start, footage)
+        heading += f"`dwmgipt tune` on {len(footage.positions)} frames with no target.\n\n{report}\n"
+        advice = _write_camera(camera, heading, out, mask_file, limits_plot)
+        if not options["quiet"]:
+            print_result(report)
+            say(advice)
+        for text in tune_footage.warnings(camera, footage, aim):
+            say(f"Warning: {text}")

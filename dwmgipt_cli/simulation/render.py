@@ -82,7 +82,7 @@ def simulate(recipe: Recipe, background: Array | str, seed: int | tuple[int, ...
         for spot in spots:
             view[spot.window] += spot.light
         view[stuck] = stuck_level
-        image, mask, truths = _digitised(view, dtype), np.zeros(view.shape, bool), []
+        image, mask, truths = digitised(view, dtype), np.zeros(view.shape, bool), []
         for index, spot in zip(visible, spots, strict=False):
             mask[spot.rows, spot.columns] = True
             truths.append(_truth(index + 1, places[index], spot, image))
@@ -132,13 +132,18 @@ def _around(first: int, last: int, margin: int, limit: int) -> slice:
     return slice(max(first - margin, 0), min(last + margin + 1, limit))
 
 
+def gaussian(shape: tuple[int, ...], x: float, y: float, size: float) -> tuple[tuple[slice, slice], Array]:
+    """The window of a frame that a spot of this diameter reaches, and its light there for a peak of 1."""
+    reach = int(1.25 * size) + 2
+    window = _around(int(y), int(y), reach, shape[0]), _around(int(x), int(x), reach, shape[1])
+    rows, columns = np.mgrid[window]
+    return window, MASK_LEVEL ** (((columns - x) ** 2 + (rows - y) ** 2) / (size / 2) ** 2)
+
+
 def _spot(view: Array, place: Array, recipe: Recipe) -> _Spot:
     """A Gaussian spot just bright enough to have the recipe's SCR on this view."""
-    (x, y), radius, (height, width) = place, recipe.target_size / 2, view.shape
-    reach = int(2.5 * radius) + 2
-    window = _around(int(y), int(y), reach, height), _around(int(x), int(x), reach, width)
-    rows, columns = np.mgrid[window]
-    profile = MASK_LEVEL ** (((columns - x) ** 2 + (rows - y) ** 2) / radius**2)
+    window, profile = gaussian(view.shape, place[0], place[1], recipe.target_size)
+    (rows, columns), (height, width) = np.mgrid[window], view.shape
     inside = profile >= min(MASK_LEVEL, profile.max())
     rows, columns = rows[inside], columns[inside]
 
@@ -150,7 +155,7 @@ def _spot(view: Array, place: Array, recipe: Recipe) -> _Spot:
     return _Spot(window, gain * profile, rows, columns)
 
 
-def _digitised(view: Array, dtype: np.dtype) -> Array:
+def digitised(view: Array, dtype: np.dtype) -> Array:
     if dtype.kind == "f":
         return view
     limits = np.iinfo(dtype)

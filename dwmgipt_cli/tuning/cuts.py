@@ -1,12 +1,11 @@
 """Score a detector at many thresholds from one run on each frame."""
 
 import operator
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dwmgipt_cli import schema
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.levels import byte_levels
 from dwmgipt_cli.detectors.registry import detector_for
@@ -15,7 +14,7 @@ from dwmgipt_cli.pipeline.frame import bright_views
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.pipeline.stream import searched
 from dwmgipt_cli.readers.picture import Picture
-from dwmgipt_cli.scoring.matching import Counts, count_frame, spots_of
+from dwmgipt_cli.scoring.matching import Counts, components, count_frame, spots_of
 from dwmgipt_cli.tuning.examples import Example
 
 CONFIDENCES = (0.02, *(round(0.05 * step, 2) for step in range(1, 20)), 0.98, 0.99)
@@ -64,22 +63,27 @@ def _score_confidences(example: Example, lenient: Settings) -> Scored:
     )
 
 
-def _score_thresholds(example: Example, settings: Settings) -> Scored:
-    score: Array = searched(Picture(example.frame), settings, example.ignore).score
-    score = score / byte_levels(example.frame[np.isfinite(example.frame)]).unit
+def _masks_at_cuts(frame: Array, settings: Settings, ignore: Array | None) -> Iterator[Array]:
+    score = searched(Picture(frame), settings, ignore).score / byte_levels(frame[np.isfinite(frame)]).unit
     own = operator.attrgetter(str(detector_for(settings).threshold_section))(settings)
-    least = own.least_level(bright_views(example.frame, settings, example.ignore)[0])
+    least = own.least_level(bright_views(frame, settings, ignore)[0])
     rules = (ThresholdSettings(k, least, fraction) for k in DEVIATIONS for fraction in PEAK_FRACTIONS)
-    return Scored(
-        [count_frame(score > adaptive_threshold(score, rule), example.labels) for rule in rules], []
-    )
+    return (score > adaptive_threshold(score, rule) for rule in rules)
 
 
-def score_cuts(examples: Sequence[Example], settings: Settings) -> list[Scored]:
+def score_cuts(example: Example, settings: Settings) -> Scored:
+    if detector_for(settings).is_calibrated:
+        return _score_confidences(example, replace(settings, min_confidence=min(CONFIDENCES)))
+    masks = _masks_at_cuts(example.frame, settings, example.ignore)
+    return Scored([count_frame(mask, example.labels) for mask in masks], [])
+
+
+def spots_at_cuts(frame: Array, settings: Settings, ignore: Array | None) -> list[Array]:
+    """For each of `cuts`, the x, y and area of every detection, as (detections, 3)."""
     if not detector_for(settings).is_calibrated:
-        return [_score_thresholds(example, settings) for example in examples]
-    lenient = schema.changed(settings, {"min_confidence": min(CONFIDENCES)})
-    return [_score_confidences(example, lenient) for example in examples]
+        return [np.column_stack(components(mask)) for mask in _masks_at_cuts(frame, settings, ignore)]
+    found = searched(Picture(frame), replace(settings, min_confidence=min(CONFIDENCES)), ignore).detections
+    return [spots_of([one for one in found if one.confidence >= least]) for least in CONFIDENCES]
 
 
 def totals(scored: Sequence[Scored]) -> list[Counts]:

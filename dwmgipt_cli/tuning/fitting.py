@@ -76,7 +76,7 @@ class Fitter:
         self._plain: list[Any] = []
         self._unfitted: dict[Example, Scored] = {}
         if not self._fits:
-            self._unfitted = dict(zip(examples, score_cuts(examples, start), strict=True))
+            self._unfitted = {example: score_cuts(example, start) for example in examples}
             return
         model = MODELS[start.prior]
         self._views = {example: list(model.views_of(example, start)) for example in examples}
@@ -88,7 +88,7 @@ class Fitter:
             self._plain = [view for one in made_up for view in model.views_of(one, start)]
 
     def _score(self, examples: Sequence[Example], settings: Settings) -> list[Scored]:
-        return score_cuts(examples, settings) if self._fits else [self._unfitted[one] for one in examples]
+        return [score_cuts(one, settings) if self._fits else self._unfitted[one] for one in examples]
 
     def fit(self, examples: Sequence[Example]) -> Settings:
         settings = self.start

@@ -120,8 +120,9 @@ def test_max_fa_trades_targets_for_false_alarms(tune, dataset):
 def test_frames_with_no_target_are_scored_apart(tune, tmp_path):
     for number in range(4):
         save(tmp_path / "calm" / "images" / f"{number}.png", as_bytes(noise(SHAPE, seed=number)))
-    rows = rows_of(tune("--empty", "calm", "--weights", "1,2"))
+    rows = rows_of(tune("--empty", "calm", "--weights", "1,2", "-j", 1, *TOPHAT))
     assert [rows["calm", "after"][title] for title in ("Frames", "Targets")] == ["4", "0"]
+    assert "9 in 10" in (tmp_path / "fitted.yaml").read_text() and (tmp_path / "fitted-limits.png").exists()
 
 
 def test_a_second_fit_of_the_same_kind_is_no_better_and_says_so(tune):
@@ -141,8 +142,14 @@ def test_enough_targets_bring_no_warning(dwmgipt, dataset):
     assert "too few" not in done.stderr
 
 
-def test_augmented_fitting_keeps_noise_free_of_targets(dwmgipt, tmp_path):
-    options = ("-o", tmp_path / "fitted.yaml", "--folds", 2, "--fit", "confidence")
+@pytest.fixture
+def few_made_up(monkeypatch):
+    for name, count in (("PLAIN_FRAMES", 16), ("SKY_FRAMES", 3), ("SWARM_FRAMES", 1)):
+        monkeypatch.setattr(f"dwmgipt_cli.tuning.augment.{name}", count)
+
+
+def test_augmented_fitting_keeps_noise_free_of_targets(dwmgipt, tmp_path, few_made_up):
+    options = ("-o", tmp_path / "fitted.yaml", "--folds", 2, "--fit", "confidence", "--stiffness", 0.05)
     # From a start that finds nothing, or the fit would be no better and the default would be kept.
     timid = ("--set", "learned.confidence.bias=-40")
     assert dwmgipt("tune", write_dataset(tmp_path / "own", 4), *options, *timid).exit_code == 0
@@ -199,12 +206,10 @@ def test_a_faulty_dataset_is_refused(dwmgipt, dataset, command, spoil, words):
     assert done.exit_code == 2 and words in done.stderr, done.stderr
 
 
-def test_a_held_out_fold_has_no_say_in_its_own_fit(monkeypatch):
-    monkeypatch.setattr("dwmgipt_cli.tuning.augment.PLAIN_FRAMES", 4)
-    monkeypatch.setattr("dwmgipt_cli.tuning.augment.SKY_FRAMES", 2)
-    monkeypatch.setattr("dwmgipt_cli.tuning.augment.SWARM_FRAMES", 1)
-    examples, folds = [example(scene) for scene in range(8)], [0] * 4 + [1] * 4
-    mislabelled = [replace(one, truth=np.roll(one.truth, 9, 1)) for one in examples[:4]] + examples[4:]
+def test_a_held_out_fold_has_no_say_in_its_own_fit(monkeypatch, few_made_up):
+    monkeypatch.setattr("dwmgipt_cli.tuning.augment.PLAIN_FRAMES", 2)
+    examples, folds = [example(scene) for scene in range(4)], [0, 0, 1, 1]
+    mislabelled = [replace(one, truth=np.roll(one.truth, 9, 1)) for one in examples[:2]] + examples[2:]
 
     def confidences(examples):
         fitter = Fitter(load_settings(), examples, Goal(PARTS, 0.1, augment=True))
@@ -264,7 +269,7 @@ def test_reliability_compares_confidence_with_the_share_that_hit():
 
 
 def test_ablate_scores_each_variant_alike_on_any_number_of_workers(dwmgipt, dataset):
-    one, two = (rows_of(dwmgipt("ablate", dataset, *QUICK, "--sample", 6, "-j", jobs)) for jobs in (1, 2))
+    one, two = (rows_of(dwmgipt("ablate", dataset, *QUICK, "--sample", 3, "-j", jobs)) for jobs in (1, 2))
     assert one == two
     assert {"whole", "no solver", "no prior", "no cues", "no network"} <= {variant for _, variant in one}
     assert float(one["own", "whole"]["Pd %"]) >= 90

@@ -72,7 +72,7 @@ def test_a_worse_fit_is_turned_down_and_the_file_keeps_the_start(tune, tmp_path,
 def test_points_fit_a_threshold_beside_a_plain_empty_folder(tune, points, tmp_path):
     for number in range(2):
         save(tmp_path / "calm" / f"{number}.png", np.full(boxes().shape, 90, np.uint8))
-    done = tune(*points, "--empty", "calm", *BLIND, "--stiffness", 3, "--plot", "plot.png")
+    done = tune(*points, "--empty", "calm", *BLIND, "--stiffness", 3, "--plot", "plot.png", "-j", 1)
     assert "Verdict: use the fit" in done.stderr and "Pd 0.0 to 100.0%" in done.stderr
     assert "IoU" not in done.stderr and "| calm " in done.stdout
     assert "--stiffness has no effect" in done.stderr and "--plot has no effect" in done.stderr

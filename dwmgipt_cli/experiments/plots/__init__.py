@@ -3,7 +3,7 @@
 import itertools
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +42,11 @@ def save_roc(row: Row, options: RocOptions, path: Path) -> None:
 def save_reliability(bins: Sequence[tuple[float, float, int]], path: Path) -> None:
     with matplotlib.rc_context(PRINT_STYLE):
         _save(curves.reliability_figure(bins), "Reliability on held-out frames", path)
+
+
+def save_limits(panels: Mapping[float, curves.Completeness], path: Path) -> None:
+    with matplotlib.rc_context(PRINT_STYLE):
+        _save(curves.limits_figure(panels), "Added targets that are found in held-out footage", path)
 
 
 def _figures(experiment: Experiment, group: Group) -> Iterator[tuple[str, str, Figure]]:

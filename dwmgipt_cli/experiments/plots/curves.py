@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
+from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.scoring.columns import MILLION, UNDEFINED, Column
 from dwmgipt_cli.scoring.metrics import RocOptions, Row
 from dwmgipt_cli.tensor.admm import Iteration
@@ -24,6 +25,8 @@ COLOURS = (
 )
 # By a row's title, the style of its lines in every plot of its group.
 Styles = Mapping[str, dict[str, Any]]
+# By a preset's name: contrasts, the share that is found at each, and the contrast that is found 9 in 10.
+Completeness = Mapping[str, tuple[Array, Array, float]]
 
 
 def _style(index: int) -> dict[str, Any]:
@@ -168,4 +171,21 @@ def reliability_figure(bins: Sequence[tuple[float, float, int]]) -> Figure:
     confidence, real, count = np.array(bins).reshape(-1, 3).T
     axes.plot([0, 1], [0, 1], "--", color="grey")
     axes.errorbar(confidence, real, 1.96 * np.sqrt(real * (1 - real) / count), marker="o", capsize=3)
+    return figure
+
+
+def limits_figure(by_size: Mapping[float, Completeness]) -> Figure:
+    """A panel for each size of target, with a dot where nine in ten are found."""
+    figure, grid = panels(len(by_size), 2, 0.75, ylim=(0, 102))
+    for axes, (size, presets) in zip(grid, by_size.items(), strict=True):
+        for (name, (contrasts, shares, limit)), colour in zip(presets.items(), ("grey", "C0"), strict=True):
+            axes.plot(contrasts, 100 * shares, color=colour, gid=name)
+            axes.plot(limit, 90, "o", color=colour)
+        axes.axhline(90, color="black", linestyle=":", linewidth=0.7, gid="9 in 10")
+        axes.set_title(f"{size} px across")
+        _logarithmic(axes, "x")
+        axes.set_xlabel("peak, in the input's units", fontsize="small")
+    for axes in grid[::2]:
+        axes.set_ylabel("found, %")
+    _legend(figure, grid[0])
     return figure
