@@ -17,6 +17,9 @@ from dwmgipt_cli.writers.atomic import atomic_path
 
 # Each group of this many pictures is encoded afresh, so a video is the same however many runs made it.
 GROUP = 25
+# Encoding can cost as much as the search for targets. A simpler motion search halves that, for a tenth more
+# bytes at the same quality.
+_X264 = {"crf": "22", "preset": "veryfast", "x264-params": "mbtree=0:me=dia:subme=1:partitions=none"}
 
 
 def require_encoder() -> ModuleType:
@@ -105,12 +108,9 @@ class Mp4:
             context = stream.codec_context
             (context.height, context.width), context.pix_fmt = self._size, "yuv420p"
             # With no frame that refers to a later one, the video can be cut anywhere.
-            quality = (
-                {"crf": "22", "preset": "veryfast", "mbtree": "0"} if codec == "libx264" else {"qmax": "4"}
-            )
-            context.options = quality | {"bf": "0"}
+            context.options = (_X264 if codec == "libx264" else {"qmax": "4"}) | {"bf": "0"}
             for place, picture in enumerate(pictures):
-                frame = av.VideoFrame.from_ndarray(picture, format="rgb24")
+                frame = av.VideoFrame.from_numpy_buffer(np.ascontiguousarray(picture), format="rgb24")
                 frame.pts, frame.time_base = place, 1 / self._rate
                 container.mux(stream.encode(frame))
             container.mux(stream.encode(None))

@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from typing import cast
 
 import cv2
 import numpy as np
@@ -19,7 +18,6 @@ WHITE = (255, 255, 255)
 LONGEST_SIDE = 4096
 FONT, LABEL_SIZE, ID_SIZE = cv2.FONT_HERSHEY_SIMPLEX, 0.5, 0.4
 TRAIL_OPACITY = 0.5
-Size = tuple[int, int]
 
 
 def _colour(found: Detection) -> tuple[int, int, int]:
@@ -43,9 +41,8 @@ class Painter:
     def __init__(self, shape: tuple[int, ...], settings: VideoSettings) -> None:
         zoom = min(-(-settings.least_side // max(shape)), LONGEST_SIDE / max(shape))
         # H.264 needs even sides.
-        self.size = self.height, self.width = cast(
-            Size, tuple(2 * math.ceil(side * zoom / 2) for side in shape)
-        )
+        self.height, self.width = (2 * math.ceil(side * zoom / 2) for side in shape)
+        self.size = self.height, self.width
         self._weight = max(1, round(min(self.height, self.width) / 600))
         self._past: deque[dict[int, complex]] = deque(maxlen=settings.trail + 1)
 
@@ -57,12 +54,12 @@ class Painter:
         """RGB of the canvas's size. A frame that cannot be read has no `pixels`, and is black."""
         shape = (frame.shape or self.size) if pixels is None else pixels.shape
         zoom = min(self.height / shape[0], self.width / shape[1])
-        canvas = np.zeros((self.height, self.width, 3), np.uint8)
+        grey = np.zeros(self.size, np.uint8)
         if pixels is not None:
             height, width = (max(int(side * zoom), 1) for side in shape)
             way = cv2.INTER_LINEAR if zoom >= 1 else cv2.INTER_AREA
-            grey = cv2.resize(for_the_eye(pixels), (width, height), interpolation=way)
-            canvas[:height, :width] = cv2.cvtColor(grey, cv2.COLOR_GRAY2RGB)
+            grey[:height, :width] = cv2.resize(for_the_eye(pixels), (width, height), interpolation=way)
+        canvas = cv2.cvtColor(grey, cv2.COLOR_GRAY2RGB)
         if frame.detections:
             self._mark(canvas, frame, zoom)
         self._write(canvas, label, (4, self.height - 6), WHITE, LABEL_SIZE)
