@@ -17,8 +17,9 @@ from dwmgipt_cli.detectors.levels import byte_levels
 from dwmgipt_cli.detectors.registry import describe_method, detector_for
 from dwmgipt_cli.detectors.settings import DetectorSettings
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.pipeline.presets import load_settings, parse_assignment, preset_names
+from dwmgipt_cli.pipeline.presets import Choice, choose, load_settings, parse_assignment, preset_names
 from dwmgipt_cli.pipeline.settings import Settings
+from dwmgipt_cli.progress import say
 from dwmgipt_cli.readers.ignore_mask import find_ignore_mask
 from dwmgipt_cli.scoring.folders import some_of
 from dwmgipt_cli.scoring.pairing import partners
@@ -75,14 +76,15 @@ def with_ignore_mask_found(settings: Settings, config: Path | None) -> Settings:
     )
 
 
-def _method_settings(name: str, overrides: Mapping[str, object]) -> Settings:
+def _method_choice(name: str, overrides: Mapping[str, object]) -> tuple[Choice, Path | None]:
+    """What a name in --methods asks for, and the YAML file if it is one."""
     if name == "dwmgipt" or name in BASELINES:
-        return load_settings(overrides={**overrides, "method": name})
+        return choose(overrides={**overrides, "method": name}), None
     if name in preset_names():
-        return load_settings(name, overrides=overrides)
+        return choose(name, overrides=overrides), None
     if Path(name).suffix.lower() in (".yaml", ".yml") or Path(name).is_file():
         config = Path(name).expanduser()
-        return with_ignore_mask_found(load_settings(config=config, overrides=overrides), config)
+        return choose(config=config, overrides=overrides), config
     known = ["dwmgipt", *BASELINES, *preset_names()]
     hint = "".join(f" Did you mean '{near}'?" for near in difflib.get_close_matches(name.lower(), known, 1))
     raise UsageError(
@@ -102,9 +104,11 @@ def method_variants(methods: str | None, assignments: Sequence[str]) -> list[Var
         name, _, method = ("", "", text) if Path(text).is_file() else map(str.strip, text.rpartition("="))
         # As a method, "dwmgipt" runs our default, which is not the published method of that name.
         title = name or ("default" if method == "dwmgipt" else Path(method).stem)
-        variants.append(
-            Variant(name or text, _method_settings(method, overrides), is_method=True, title=title)
-        )
+        choice, config = _method_choice(method, overrides)
+        for notice in choice.classic_notices():
+            say(f"warning: {title}: {notice}")
+        settings = with_ignore_mask_found(choice.settings(), config) if config else choice.settings()
+        variants.append(Variant(name or text, settings, is_method=True, title=title))
     if not variants:
         raise UsageError("--methods is empty. Name some, such as --methods default,paper.")
     names, titles = Counter(one.name for one in variants), Counter(one.title for one in variants)

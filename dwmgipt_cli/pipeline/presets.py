@@ -114,15 +114,29 @@ class Choice:
         return self._built(_base(self.preset, classic=True) | older.values_before(Settings))
 
     def idle_warnings(self, flags: Mapping[str, str] | None = None) -> list[str]:
-        """A sentence for each key that was changed and can have no effect. `flags` gives a key's option."""
+        """A sentence for each changed key that has no effect, or an unexpected one.
+
+        `flags` gives a key's option.
+        """
+        notices = [*self.notices, *self.classic_notices()]
         # What an earlier release wrote into a whole file was nobody's choice.
         chosen = self.typed if self.before else self.named
         if not chosen:
-            return list(self.notices)
+            return notices
         settings, usual, flags = self.settings(), self._usual(classic=self._is_classic()), flags or {}
         changed = [key for key in chosen if self.named[key] != usual[key] or key in flags]
         idle = ((flags.get(key, repr(key)), _why_idle(key, settings)) for key in changed)
-        return [*self.notices, *(f"{name} has no effect {why}." for name, why in idle if why)]
+        return [*notices, *(f"{name} has no effect {why}." for name, why in idle if why)]
+
+    def classic_notices(self) -> list[str]:
+        """One sentence if the classic detector is used only because one of its keys was named."""
+        own = [key for key in self.named if key in _keys_of_classic_alone()]
+        if not own or "prior" in self.named or self._names_another_detector():
+            return []
+        return [
+            f"only the classic detector reads '{own[0]}', so that detector is used in place of the default. "
+            "Remove the key, or confirm this by setting 'prior' to salience."
+        ]
 
     def _usual(self, *, classic: bool) -> Values:
         return schema.flatten(schema.build(Settings, _base(self.preset, classic=classic)))
@@ -133,9 +147,12 @@ class Choice:
         except UsageError as error:
             raise UsageError(f"{self.source}: {error}") from None
 
-    def _is_classic(self) -> bool:
+    def _names_another_detector(self) -> bool:
         values = _base(self.preset, classic=False) | self.named
-        if any(values[key] != _base("default", classic=False)[key] for key in ("method", "prior")):
+        return any(values[key] != _base("default", classic=False)[key] for key in ("method", "prior"))
+
+    def _is_classic(self) -> bool:
+        if self._names_another_detector():
             return True
         own = [key for key in self.named if key in _keys_of_classic_alone()]
         if "prior" not in self.named:
@@ -144,7 +161,7 @@ class Choice:
         if changed := [key for key in own if self.named[key] != usual[key]]:
             raise UsageError(
                 f"{self.source}: '{changed[0]}' belongs to the classic detector, but 'prior' is "
-                f"{values['prior']}. Remove one of the two, or start from `dwmgipt presets {CLASSIC}`."
+                f"{self.named['prior']}. Remove one of the two, or start from `dwmgipt presets {CLASSIC}`."
             )
         return False
 

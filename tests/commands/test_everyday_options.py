@@ -112,3 +112,21 @@ def test_method_paper_is_the_preset_and_a_config_changes_a_preset(run, tmp_path,
     assert json.loads((out / "run.json").read_text())["preset"] == "paper"
     assert run(frame, "--preset", "paper", "--set", "input.polarity=both").exit_code == 0
     assert run(frame, "--preset", "paper").exit_code == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "count"),
+    [
+        ((), 1),
+        (("--preset", "sea"), 1),
+        (("--preset", "classic"), 0),
+        (("--set", "prior=salience"), 0),
+    ],
+)
+def test_a_key_that_selects_the_classic_detector_says_so(dwmgipt, tmp_path, out, options, count):
+    source = save(tmp_path / "a.png", spot())
+    said = dwmgipt("detect", source, "-o", out, "-j1", "--set", "salience.threshold=2", *options).stderr
+    assert (
+        said.count("only the classic detector reads 'salience.threshold'") == len(said.splitlines()) == count
+    )
+    assert "prior: salience" in (out / "config.yaml").read_text("utf-8")

@@ -127,4 +127,5 @@ def test_old_keys_and_a_lone_tuned_threshold_get_the_old_detector(home):
     classic, default = (detect("night/000000.png", preset).detections for preset in ("classic", "default"))
     assert classic != default
     assert detect("night/000000.png", config="cut.yaml").detections == classic
-    assert detect("night/000000.png", settings={"confidence.bias": -2.13}).detections == classic
+    with pytest.warns(UserWarning, match="only the classic detector reads 'confidence.bias'"):
+        assert detect("night/000000.png", settings={"confidence.bias": -2.13}).detections == classic
