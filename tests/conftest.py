@@ -1,8 +1,11 @@
+import gc
 import os
 from pathlib import Path
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# Many tests start the command as a process, and each would otherwise compile the whole package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import pytest  # noqa: E402
 from click.testing import CliRunner  # noqa: E402
@@ -14,6 +17,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 SHARED = Path(os.environ.get("DWMGIPT_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from walking all the libraries and tests again and again."""
+    gc.freeze()
 
 
 @pytest.fixture

@@ -90,7 +90,7 @@ SHORTER = {
     "detect": ("--jobs", "1"),
     "simulate": ("--size", "64", "--frames", "2"),
     "tune": ("--no-augment", "--folds", "2", "--jobs", "1", "--overwrite"),
-    "compare": ("--jobs", "1", "--methods", "default,tophat"),
+    "compare": ("--jobs", "1", "--methods", "default,tophat", "--plots", "none"),
 }
 WITH_COMMANDS = {name for page in PAGES if commands_in(name := page.relative_to(ROOT).as_posix())}
 
@@ -111,19 +111,19 @@ def test_the_tutorial_finds_what_it_says(follow):
     assert "1 track" in moving and "60 of 60 targets hit, 0 false" in scores
 
 
-def test_the_night_s_count_finds_what_it_says(follow):
-    counted, _, again, from_cron = follow("docs/night.md")
-    assert "6 tracks" in counted and "600 done before" in again and from_cron == ""
-    counts = table(Path("out/roost/counts.csv"))
-    assert [sum(int(row[way]) for row in counts) for way in ("forward", "backward")] == [1, 5]
-
-
-def test_the_readme_s_first_command_gives_the_counts_that_it_shows(follow):
+def test_the_readme_and_the_night_s_page_give_the_counts_that_they_show(follow):
+    """Both pages open with one command, so the second finds its frames done."""
+    assert commands_in("README.md")[0] == commands_in("docs/night.md")[0]
     follow("README.md")
     shown = re.findall(r"^    (line,.*|1,.*)$", (ROOT / "README.md").read_text("utf-8"), re.MULTILINE)
     # The hours are those of the files' names, in whichever zone the machine is.
     written = Path("out/roost/counts.csv").read_text("utf-8")
     assert re.sub(r"[-+]\d\d:\d\d,", "+00:00,", written).splitlines() == shown
+
+    counted, _, again, from_cron = follow("docs/night.md")
+    assert "6 tracks" in counted and "600 done before" in again and from_cron == ""
+    counts = table(Path("out/roost/counts.csv"))
+    assert [sum(int(row[way]) for row in counts) for way in ("forward", "backward")] == [1, 5]
 
 
 def test_the_watch_gives_its_alert(follow):

@@ -1,6 +1,7 @@
 """The rules that keep the package in layers, read off its source."""
 
 import ast
+import functools
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -14,6 +15,7 @@ LAYERS = (
 )
 
 
+@functools.cache
 def sources(folder):
     paths = sorted(folder.rglob("*.py"))
     assert paths

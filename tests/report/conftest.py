@@ -1,5 +1,6 @@
 """Headless Chromium, for the tests that use a report's page."""
 
+import contextlib
 import os
 import shutil
 
@@ -18,7 +19,7 @@ FLAGS = [
 expect.set_options(timeout=60_000)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def browser():
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
     if program is None:
@@ -30,24 +31,39 @@ def browser():
         browser.close()
 
 
-@pytest.fixture
-def visit(browser, dwmgipt, tmp_path):
-    """Report on a folder, and open the page offline, and by default alone. Any error or request fails."""
-    context = browser.new_context(offline=True, viewport={"width": 1280, "height": 800})
+@pytest.fixture(scope="session")
+def context(browser):
+    """The tests share its tabs, since opening one costs more than most tests do."""
+    context = browser.new_context(offline=True)
     context.set_default_timeout(120_000)
-    faults = []
+    return context
+
+
+@pytest.fixture
+def visit(context, dwmgipt, tmp_path):
+    """Report on a folder, and open the page offline, and by default alone. Any error or request fails."""
+    faults, tabs, listeners = [], iter(context.pages), contextlib.ExitStack()
 
     def open_page(out, *options, alone=True):
         path = report(dwmgipt, out, *options)
         url = (shutil.copy(path, tmp_path / "alone.html") if alone else path).as_uri()
         allowed = ("data:", "blob:", url if alone else out.as_uri())
-        page = context.new_page()
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("console", lambda message: faults.append(message.text))
-        page.on("request", lambda sent: sent.url.startswith(allowed) or faults.append(sent.url))
+        page = next(tabs, None) or context.new_page()
+        for event, listener in {
+            "pageerror": lambda error: faults.append(str(error)),
+            "console": lambda message: faults.append(message.text),
+            "request": lambda sent: sent.url.startswith(allowed) or faults.append(sent.url),
+        }.items():
+            page.on(event, listener)
+            listeners.callback(page.remove_listener, event, listener)
+        # Afterwards the marks that the test made are cleared, and then the page is left.
+        listeners.callback(page.goto, "about:blank")
+        listeners.callback(page.evaluate, "localStorage.clear()")
+        page.set_viewport_size({"width": 1280, "height": 800})
+        page.bring_to_front()
         page.goto(url)
         return page
 
-    yield open_page
-    context.close()
+    with listeners:
+        yield open_page
     assert faults == []

@@ -13,6 +13,8 @@ from dwmgipt_cli.stopping import Stopped
 SHAPE = (48, 96)
 # These tests are about files and times, so they track with the simplest method, which sees no empty frame.
 PLAIN = ("--method", "tophat", "--track", "--set", "track.motion.reach=0", "--jobs", 1)
+# The camera is fixed and its sensor is sound, and looking into either would take a third of the time.
+PLAIN += ("--set", "track.camera.enabled=false", "--set", "defects.repair=false")
 PLAIN += ("--set", "recording.zone=UTC", "--set", "track.video.least_side=96")
 
 
