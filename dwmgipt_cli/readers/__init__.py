@@ -7,5 +7,5 @@ A format is one file that defines a `protocol.Format`, and one line in the regis
     arrays/    scientific arrays, whose axes must be told apart
     video/     whatever FFmpeg decodes, from a file or a pipe
 
-`frames.py` reads a file of any format. `inputs.py`, `listing.py` and `sequences.py` find and order the files.
+`frames.py` reads a file of any format. `inputs.py` finds the files that the user named.
 """

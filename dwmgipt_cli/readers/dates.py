@@ -3,11 +3,10 @@
 import re
 import warnings
 from datetime import UTC, datetime
-from pathlib import Path
 
 from PIL import ExifTags, Image
 
-from dwmgipt_cli.readers.input_settings import InputSettings
+from dwmgipt_cli.readers.protocol import InputFile
 
 UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _DATE_AND_TIME = re.compile(r"(\d{4})[-:/](\d\d)[-:/](\d\d)[T ](\d\d:\d\d.*)")
@@ -29,10 +28,10 @@ def time_in(text: str) -> datetime | None:
     return None if is_placeholder(time) else time
 
 
-def exif_time(path: Path, settings: InputSettings, *, is_unedited: bool = False) -> datetime | None:
+def exif_time(file: InputFile, *, is_unedited: bool = False) -> datetime | None:
     """EXIF's DateTime is that of the last edit. It counts only if there was none, or in a TIFF."""
     tag = ExifTags.Base
-    with warnings.catch_warnings(action="ignore"), Image.open(path) as image:
+    with warnings.catch_warnings(action="ignore"), Image.open(file.path) as image:
         # Pillow's own method for PNG would decode the pixels, in case the tags came after them.
         exif = Image.Image.getexif(image)
         tags = {**exif, **exif.get_ifd(ExifTags.IFD.Exif)}

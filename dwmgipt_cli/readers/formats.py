@@ -2,12 +2,13 @@
 
 import contextlib
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.readers.arrays import fits, hdf5, matlab, netcdf, npy, raw
 from dwmgipt_cli.readers.input_settings import InputSettings
-from dwmgipt_cli.readers.protocol import HEAD_BYTES, Format, NoFrames, decoding
+from dwmgipt_cli.readers.protocol import HEAD_BYTES, Format, InputFile, NoFrames, decoding
 from dwmgipt_cli.readers.stills import bmp, jpeg, others, png, pnm, tiff
 from dwmgipt_cli.readers.thermal import cptv, flir, grids, ser
 from dwmgipt_cli.readers.video.files import OTHER_VIDEO, VIDEO
@@ -20,8 +21,7 @@ FORMATS = (
     bmp.BMP,
     pnm.PNM,
     tiff.TIFF,
-    others.ANIMATION,
-    others.DEEP,
+    others.COMMON,
     npy.NPY,
     npy.NPZ,
     hdf5.HDF5,
@@ -33,7 +33,8 @@ FORMATS = (
     cptv.CPTV,
     grids.GRID,
     VIDEO,
-    others.FALLBACK,
+    others.BY_IMAGEIO,
+    others.BY_PILLOW,
     raw.RAW,
     OTHER_VIDEO,
 )
@@ -44,16 +45,27 @@ DEFAULTS = InputSettings()
 _TEMPORARY_ENDINGS = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".bak", "~")
 
 
+@contextlib.contextmanager
+def opened(path: Path, settings: InputSettings) -> Iterator[tuple[Format, InputFile]]:
+    """The format that a file's content shows, whatever its suffix, and the open file."""
+    with contextlib.ExitStack() as resources:
+        handle = resources.enter_context(path.open("rb"))
+        file = InputFile(path, handle, handle.read(HEAD_BYTES), settings, resources)
+        handle.seek(0)
+        yield _format_of(file), file
+
+
 def format_for(path: Path, settings: InputSettings = DEFAULTS) -> Format:
-    """The format that the file's content shows, whatever its suffix."""
-    with path.open("rb", buffering=0) as file:
-        head = file.read(HEAD_BYTES)
-    if not head:
+    with opened(path, settings) as (kind, _):
+        return kind
+
+
+def _format_of(file: InputFile) -> Format:
+    if not file.head:
         raise NoFrames("the file is empty. Copy it again.")
-    for kind in FORMATS:
-        if kind.can_read(path, head, settings):
-            return kind
-    if path.suffix.lower() in raw.SUFFIXES:
+    if kind := next((kind for kind in FORMATS if kind.can_read(file)), None):
+        return kind
+    if file.suffix in raw.SUFFIXES:
         raise NoFrames(f"the file is in no known format. If it is frames with no header, add {raw.HOW}.")
     raise NoFrames(
         "the file is of an unknown kind, not an image, array or video in a known format. "
@@ -65,10 +77,9 @@ def checked_format(path: Path, settings: InputSettings) -> Format | None:
     """The file's format; NoFrames, with the reason, if it is no input. Reading reports any other fault."""
     kind = None
     try:
-        with decoding():
-            kind = format_for(path, settings)
+        with decoding(), opened(path, settings) as (kind, file):
             if kind.may_hold_other_data:
-                next(kind.frames(path, settings))
+                next(kind.frames(file))
     except NoFrames:
         raise
     except (FrameError, UsageError):
@@ -83,7 +94,7 @@ def is_litter(path: Path) -> bool:
 
 
 def is_input_file(path: Path, settings: InputSettings = DEFAULTS, *, video: bool = True) -> bool:
-    """Whether a file met in a folder is meant as an input."""
+    """Whether a file met in a folder is meant as an input. Without `video`, it must be an image."""
     if is_litter(path):
         return False
     suffix = path.suffix.lower()
@@ -94,8 +105,3 @@ def is_input_file(path: Path, settings: InputSettings = DEFAULTS, *, video: bool
             kind = checked_format(path, settings)
             return video or not (kind and kind.is_video)
     return False
-
-
-def is_image_file(path: Path) -> bool:
-    """Whether a file met in a folder is an image, and not a video, a note or the system's litter."""
-    return is_input_file(path, video=False)

@@ -10,7 +10,7 @@ from typing import BinaryIO
 from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.readers.arrays import raw
 from dwmgipt_cli.readers.dates import is_placeholder
-from dwmgipt_cli.readers.formats import DEFAULTS, format_for
+from dwmgipt_cli.readers.formats import opened
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.protocol import Reader, decoding, ignoring_damage
@@ -28,8 +28,8 @@ def frames_of(path: Path, settings: InputSettings) -> Generator[tuple[int | None
     FrameError; a fault of the whole file is raised here.
     """
     try:
-        with decoding():
-            for index, read in format_for(path, settings).frames(path, settings):
+        with decoding(), opened(path, settings) as (kind, file):
+            for index, read in kind.frames(file):
                 yield index, functools.partial(_guarded, read)
     except UsageError as missing_extra:
         raise FrameError(str(missing_extra)) from None
@@ -57,27 +57,25 @@ def recorded_at(path: Path, settings: InputSettings) -> datetime | None:
     The time is aware if the format gives a zone or UTC, and naive otherwise. An OwnFault is raised, since
     the file would otherwise be counted without its clock.
     """
-    with ignoring_damage():
-        find = format_for(path, settings).recorded_at if path.is_file() else None
-        if find and (time := find(path, settings)) and not is_placeholder(time):
-            return time
+    if path.is_file():
+        with ignoring_damage(), opened(path, settings) as (kind, file):
+            if (time := kind.recorded_at(file)) and not is_placeholder(time):
+                return time
     return None
 
 
 def estimated_length(path: Path, settings: InputSettings) -> int:
     """A cheap guess at the number of frames; 0 if the file cannot be read."""
-    with contextlib.suppress(Exception):
-        if path.is_file():
-            kind = format_for(path, settings)
-            return kind.length(path, settings) if kind.length else sum(1 for _ in kind.frames(path, settings))
+    if path.is_file():
+        with contextlib.suppress(Exception), opened(path, settings) as (kind, file):
+            return kind.length(file) if kind.length else sum(1 for _ in kind.frames(file))
     return 0
 
 
 def estimated_seconds(path: Path, settings: InputSettings) -> float:
     """A cheap guess at a video's duration; 0 if its header does not say."""
-    with ignoring_damage():
-        if find := format_for(path, settings).seconds:
-            return find(path)
+    with ignoring_damage(), opened(path, settings) as (kind, file):
+        return kind.seconds(file)
     return 0.0
 
 
@@ -86,7 +84,7 @@ def read_first(path: Path, settings: InputSettings) -> Picture:
         return next(frames)[1]()
 
 
-def may_hold_several(path: Path, settings: InputSettings = DEFAULTS) -> bool:
+def may_hold_several(path: Path, settings: InputSettings) -> bool:
     """False only for a file that is surely one image, and so has no numbered frames."""
     try:
         with contextlib.closing(frames_of(path, settings)) as frames:

@@ -6,12 +6,10 @@ from pathlib import Path
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.names import natural_key
-from dwmgipt_cli.readers.formats import format_for, is_image_file
+from dwmgipt_cli.readers.formats import format_for, is_input_file
 from dwmgipt_cli.readers.frames import frames_of
 from dwmgipt_cli.readers.input_settings import MAX_PIXELS, InputSettings
 from dwmgipt_cli.readers.protocol import decoding
-
-__all__ = ["is_image_file", "list_images", "read_image"]
 
 
 def read_image(path: Path, max_pixels: int = MAX_PIXELS) -> Array:
@@ -30,8 +28,6 @@ def read_image(path: Path, max_pixels: int = MAX_PIXELS) -> Array:
         raise FrameError(f"{path}: {error}") from None
 
 
-def list_images(folder: Path, *, recursive: bool = False) -> list[Path]:
-    """The image files in a folder, in natural order, without those in hidden folders."""
-    paths = folder.rglob("*") if recursive else folder.iterdir()
-    visible = (path for path in paths if not any(p.startswith(".") for p in path.relative_to(folder).parts))
-    return sorted(filter(is_image_file, visible), key=natural_key)
+def list_images(folder: Path) -> list[Path]:
+    """The image files in a folder, in natural order."""
+    return sorted((path for path in folder.iterdir() if is_input_file(path, video=False)), key=natural_key)

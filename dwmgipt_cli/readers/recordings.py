@@ -1,7 +1,6 @@
 """The files of a recording, and reading any span of their frames."""
 
 import contextlib
-import functools
 import itertools
 import os
 from collections import deque
@@ -17,10 +16,11 @@ from dwmgipt_cli.readers.formats import VIDEO_SUFFIXES
 from dwmgipt_cli.readers.frames import frames_of
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.picture import Picture
-from dwmgipt_cli.readers.protocol import Reader
+from dwmgipt_cli.readers.protocol import Reader, lost
 from dwmgipt_cli.readers.selection import parse_frames
 
-Readers = Generator[tuple[int | None, Reader], None, None]
+Indexed = tuple[int | None, Reader]
+Readers = Generator[Indexed, None, None]
 
 
 def stamp_of(path: Path | str | bytes) -> str:
@@ -87,11 +87,7 @@ def is_still(path: Path, settings: InputSettings) -> bool:
     return path.suffix.lower() not in VIDEO_SUFFIXES
 
 
-def _fail(error: FrameError) -> Picture:
-    raise error
-
-
-def chosen(frames: Iterable[tuple[int | None, Reader]], settings: InputSettings) -> Readers:
+def chosen(frames: Iterable[Indexed], settings: InputSettings) -> Readers:
     """The frames within `input.frames`. A fault of the whole file becomes a last frame that fails."""
     indices = parse_frames(settings.frames)
     try:
@@ -101,12 +97,10 @@ def chosen(frames: Iterable[tuple[int | None, Reader]], settings: InputSettings)
             if index is not None and index >= indices[-1]:
                 return
     except FrameError as error:
-        yield None, functools.partial(_fail, error)
+        yield None, lost(error)
 
 
-def readings(
-    source: Source, frames: Iterable[tuple[int | None, Reader]], start: int = 0
-) -> Iterator[Reading]:
+def readings(source: Source, frames: Iterable[Indexed], start: int = 0) -> Iterator[Reading]:
     for number, (index, read) in enumerate(frames, start):
         try:
             yield Reading(source, number, index, read())
@@ -116,9 +110,8 @@ def readings(
 
 def _own_part(source: Source, frames: Readers) -> Readers:
     with contextlib.closing(frames):
-        yield from itertools.islice(
-            frames, source.skip, None if source.most is None else source.skip + source.most
-        )
+        stop = None if source.most is None else source.skip + source.most
+        yield from itertools.islice(frames, source.skip, stop)
 
 
 class SpanReader:

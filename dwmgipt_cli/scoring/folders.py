@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.names import natural_key
-from dwmgipt_cli.readers.images import is_image_file
+from dwmgipt_cli.readers.formats import is_input_file
 from dwmgipt_cli.scoring.labels.formats import LABEL_SUFFIXES
 from dwmgipt_cli.writers.layout import RECORD
 
@@ -48,7 +48,7 @@ def files_under(folder: Path) -> list[Path]:
 
 def images_among(files: Iterable[Path]) -> list[Path]:
     """Those that can be masks or maps. Text never is one."""
-    return [path for path in files if path.suffix.lower() not in LABEL_SUFFIXES and is_image_file(path)]
+    return [p for p in files if p.suffix.lower() not in LABEL_SUFFIXES and is_input_file(p, video=False)]
 
 
 def by_name(files: Iterable[Path], folder: Path) -> dict[str, Path]:

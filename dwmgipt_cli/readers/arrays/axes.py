@@ -2,16 +2,16 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError
-from dwmgipt_cli.readers.arrays.stored import Stored
+from dwmgipt_cli.readers.arrays.stored import Stored, chosen
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.pictures import channel_of, picture_of, with_warning
-from dwmgipt_cli.readers.protocol import Reader, check_size
+from dwmgipt_cli.readers.protocol import Reader, by_index, check_size
 
 # Frames that lie mixed in a file are gathered this much at a time, in one pass over it for each block.
 _BLOCK_BYTES = 1 << 25
@@ -97,10 +97,10 @@ def readers_of(array: Stored, settings: InputSettings, *, matlab: bool = False) 
         box[axes.channels], settings = slice(channel, channel + 1), replace(settings, channel=-1)
     count, depth = (1, 1) if axes.time is None else (shape[axes.time], array.depths[axes.time])
     frame_values = math.prod(shape) // count
-    if array.present < math.prod(shape):
+    if array.absent:
         if depth > 1 or count == 1:
             raise ValueError("it ends before its array does")
-        count = min(count, max(2, array.present // frame_values + 1))
+        count = min(count, max(2, (math.prod(shape) - array.absent) // frame_values + 1))
     depth = max(1, min(depth, _BLOCK_BYTES // (frame_values * array.dtype.itemsize)))
     kept = [axis for axis in (axes.time, axes.rows, axes.columns, axes.channels) if axis is not None]
     order = kept + [axis for axis in range(len(shape)) if axis not in kept]
@@ -111,14 +111,19 @@ def readers_of(array: Stored, settings: InputSettings, *, matlab: bool = False) 
         if axes.time is not None:
             box[axes.time] = slice(first, min(first + depth, count))
         frames = min(depth, count - first)
-        return (
-            array.take(tuple(box)).transpose(order).reshape(frames, shape[axes.rows], shape[axes.columns], -1)
-        )
+        values = array.take(tuple(box)).transpose(order)
+        return values.reshape(frames, shape[axes.rows], shape[axes.columns], -1)
 
     def read(index: int) -> Picture:
         samples = block(index - index % depth)[index % depth]
-        picture = picture_of(samples, settings)
-        return with_warning(picture, axes.warning, warning)
+        return with_warning(picture_of(samples, settings), axes.warning, warning)
 
-    for index in range(count):
-        yield functools.partial(read, index)
+    return by_index(count, read)
+
+
+def readers_of_chosen(
+    variables: Mapping[str, Stored], settings: InputSettings, *, matlab: bool = False
+) -> Iterator[Reader]:
+    """The frames of each array that `input.variable` chooses."""
+    for array in chosen(variables, settings.variable):
+        yield from readers_of(array, settings, matlab=matlab)

@@ -2,8 +2,8 @@
 
 import fnmatch
 import functools
-import math
 import posixpath
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,10 +15,9 @@ from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.extras import require
 from dwmgipt_cli.readers.arrays.axes import readers_of
 from dwmgipt_cli.readers.arrays.netcdf import unpacked
-from dwmgipt_cli.readers.arrays.stored import Box, Stored, chosen, row_major_depths
+from dwmgipt_cli.readers.arrays.stored import Box, Stored, chosen
 from dwmgipt_cli.readers.input_settings import InputSettings
-from dwmgipt_cli.readers.protocol import Format, Frames
-from dwmgipt_cli.readers.series import in_turn
+from dwmgipt_cli.readers.protocol import Format, InputFile, Reader
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -89,16 +88,14 @@ class _Contents:
 
     def _stored(self, dataset: Any) -> Stored:
         """Holds the dataset's name, not the dataset, as there may be one for every frame."""
-        file, name, shape = self._file, dataset.name, dataset.shape
+        file, name = self._file, dataset.name
         check = functools.cache(lambda: _check_readable(file[name]))
 
         def take(box: Box) -> Array:
             check()
             return file[name][box]
 
-        array = Stored(
-            shape, dataset.dtype, take, dataset.chunks or row_major_depths(shape), math.prod(shape)
-        )
+        array = Stored(dataset.shape, dataset.dtype, take, dataset.chunks)
         is_netcdf = "_NCProperties" in file.attrs or "DIMENSION_LIST" in dataset.attrs
         array = unpacked(array, dataset.attrs, self._settings, is_netcdf=is_netcdf)
         # MATLAB writes its columns as HDF5's rows.
@@ -117,18 +114,16 @@ class _Contents:
         return chosen(self.arrays, wanted)
 
 
-def _frames(path: Path, settings: InputSettings) -> Frames:
-    with path.open("rb") as file:
-        matlab = file.read(6) == b"MATLAB"
+def _readers(file: InputFile) -> Iterator[Reader]:
     # Without a lock, which read-only and network disks may not give.
-    with _h5py().File(path, "r", locking=False) as file:
-        arrays = _Contents(file, settings).chosen()
-        yield from in_turn(read for array in arrays for read in readers_of(array, settings, matlab=matlab))
+    hdf = file.resources.enter_context(_h5py().File(file.path, "r", locking=False))
+    for array in _Contents(hdf, file.settings).chosen():
+        yield from readers_of(array, file.settings, matlab=file.head.startswith(b"MATLAB"))
 
 
-def _can_read(path: Path, head: bytes, settings: InputSettings) -> bool:
+def _can_read(file: InputFile) -> bool:
     # A block of the user's, such as MATLAB's header, may come first.
-    return any(head.startswith(_SIGNATURE, place) for place in (0, 512, 1024, 2048))
+    return any(file.head.startswith(_SIGNATURE, place) for place in (0, 512, 1024, 2048))
 
 
-HDF5 = Format("hdf5", _can_read, _frames, may_hold_other_data=True)
+HDF5 = Format(_can_read, _readers, may_hold_other_data=True)

@@ -8,18 +8,15 @@ import math
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import IO, cast
 
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
-from dwmgipt_cli.readers.arrays.axes import readers_of
+from dwmgipt_cli.readers.arrays.axes import readers_of_chosen
 from dwmgipt_cli.readers.arrays.inflating import Inflating
-from dwmgipt_cli.readers.arrays.stored import Box, Stored, chosen, in_file
-from dwmgipt_cli.readers.input_settings import InputSettings
-from dwmgipt_cli.readers.protocol import Format, Frames
-from dwmgipt_cli.readers.series import bytes_at, in_turn, lost, size_of
+from dwmgipt_cli.readers.arrays.stored import Box, Stored, in_file
+from dwmgipt_cli.readers.protocol import Format, InputFile, Reader, lost
 
 _MATRIX, _COMPRESSED = 14, 15
 _CELL, _STRUCT = 1, 2
@@ -123,13 +120,13 @@ class _Stream:
         return replace(array, dtype=dtype, take=take)
 
 
-def _version_5(file: IO[bytes], order: str) -> Variables:
-    place, whole = _HEADER_BYTES, _Stream(file, order, size_of(file))
+def _version_5(file: InputFile, order: str) -> Variables:
+    place, whole = _HEADER_BYTES, _Stream(file.handle, order, file.size)
     while place < whole.limit:
         element = whole.element(place)
         if element.kind == _COMPRESSED:
             end = min(element.end, whole.limit)
-            inflating = Inflating(file, element.start, end)
+            inflating = Inflating(file.handle, element.start, end)
             inner = _Stream(cast(IO[bytes], inflating), order, _MOST_DEFLATION * (end - element.start))
             matrix = inner.element(0)
             yield from replace(inner, limit=min(inner.limit, matrix.following)).arrays(matrix)
@@ -148,17 +145,17 @@ def _version_4_header(head: bytes) -> tuple[np.dtype, tuple[int, ...]] | None:
     return None
 
 
-def _version_4(file: IO[bytes]) -> Variables:
-    place, size = 0, size_of(file)
+def _version_4(file: InputFile) -> Variables:
+    place, size = 0, file.size
     while place < size:
-        header = _version_4_header(bytes_at(file, place, 20))
+        header = _version_4_header(file.exactly(place, 20))
         if header is None:
             raise ValueError("a variable's header is not MATLAB's")
         dtype, (kind, rows, columns, is_complex, name_length) = header
-        name = bytes_at(file, place + 20, name_length).rstrip(b"\0").decode(errors="replace")
+        name = file.exactly(place + 20, name_length).rstrip(b"\0").decode(errors="replace")
         place += 20 + name_length
         if not kind and not is_complex:
-            yield name, in_file(file, place, size, (rows, columns), dtype, fortran=True)
+            yield name, in_file(file.handle, place, size, (rows, columns), dtype, fortran=True)
         place += rows * columns * dtype.itemsize * (1 + is_complex)
 
 
@@ -166,26 +163,21 @@ def _order_of(head: bytes) -> str | None:
     return {b"\0\1IM": "<", b"\1\0MI": ">"}.get(head[_HEADER_BYTES - 4 : _HEADER_BYTES])
 
 
-def _frames(path: Path, settings: InputSettings) -> Frames:
-    with path.open("rb") as file:
-        order = _order_of(file.read(_HEADER_BYTES))
-        variables: dict[str, Stored] = {}
-        faults = []
-        try:
-            variables.update(_version_5(file, order) if order else _version_4(file))
-        except Exception as error:
-            if not any(array.is_image for array in variables.values()):
-                raise
-            faults.append(lost(error))
-        arrays = chosen(variables, settings.variable)
-        readers = (readers_of(array, settings, matlab=True) for array in arrays)
-        yield from in_turn(itertools.chain(itertools.chain.from_iterable(readers), faults))
+def _readers(file: InputFile) -> Iterator[Reader]:
+    order, faults = _order_of(file.head), []
+    variables: dict[str, Stored] = {}
+    try:
+        variables.update(_version_5(file, order) if order else _version_4(file))
+    except Exception as error:
+        if not any(array.is_image for array in variables.values()):
+            raise
+        faults.append(lost(error))
+    return itertools.chain(readers_of_chosen(variables, file.settings, matlab=True), faults)
 
 
-def _can_read(path: Path, head: bytes, settings: InputSettings) -> bool:
-    if head.startswith(b"MATLAB 5.0 MAT-file"):
-        return True
-    return path.suffix.lower() == ".mat" and bool(_order_of(head) or _version_4_header(head))
+def _can_read(file: InputFile) -> bool:
+    is_marked = file.head.startswith(b"MATLAB 5.0 MAT-file")
+    return is_marked or (file.suffix == ".mat" and bool(_order_of(file.head) or _version_4_header(file.head)))
 
 
-MATLAB = Format("matlab", _can_read, _frames, may_hold_other_data=True)
+MATLAB = Format(_can_read, _readers, may_hold_other_data=True)

@@ -1,19 +1,16 @@
 """netCDF: its classic files, and the attributes by which any version packs values (CF conventions, 8.1)."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
-from dwmgipt_cli.readers.arrays.axes import readers_of
-from dwmgipt_cli.readers.arrays.stored import Stored, chosen, row_major_depths
+from dwmgipt_cli.readers.arrays.axes import readers_of_chosen
+from dwmgipt_cli.readers.arrays.stored import Stored
 from dwmgipt_cli.readers.input_settings import InputSettings
-from dwmgipt_cli.readers.protocol import Format, Frames, starts_with
-from dwmgipt_cli.readers.series import in_turn
+from dwmgipt_cli.readers.protocol import Format, InputFile, Reader, starts_with
 
 _ATTRIBUTES = (
     *("_FillValue", "missing_value", "valid_min", "valid_max", "valid_range"),
@@ -62,28 +59,19 @@ def unpacked(
     return replace(array, take=lambda box: unpack(array.take(box)))
 
 
-def _frames(path: Path, settings: InputSettings) -> Frames:
+def _readers(file: InputFile) -> Iterator[Reader]:
     from scipy.io import netcdf_file
+
+    netcdf = file.resources.enter_context(netcdf_file(file.handle, mmap=True))
 
     def stored(name: str) -> Stored:
         """Keeps no view of the mapped file, which could then not be closed."""
-        variable = file.variables[name]
-        shape, attributes = (
-            variable.shape,
-            {key: getattr(variable, key) for key in _ATTRIBUTES if hasattr(variable, key)},
-        )
-        array = Stored(
-            shape,
-            variable.data.dtype,
-            lambda box: file.variables[name][box].copy(),
-            row_major_depths(shape),
-            math.prod(shape),
-        )
-        return unpacked(array, attributes, settings, is_netcdf=True)
+        variable = netcdf.variables[name]
+        attributes = {key: getattr(variable, key) for key in _ATTRIBUTES if hasattr(variable, key)}
+        array = Stored(variable.shape, variable.data.dtype, lambda box: netcdf.variables[name][box].copy())
+        return unpacked(array, attributes, file.settings, is_netcdf=True)
 
-    with path.open("rb") as handle, netcdf_file(handle, mmap=True) as file:
-        arrays = chosen({name: stored(name) for name in file.variables}, settings.variable)
-        yield from in_turn(read for array in arrays for read in readers_of(array, settings))
+    return readers_of_chosen({name: stored(name) for name in netcdf.variables}, file.settings)
 
 
-CLASSIC_NETCDF = Format("netcdf", starts_with(rb"CDF[\1\2]"), _frames, may_hold_other_data=True)
+CLASSIC_NETCDF = Format(starts_with(rb"CDF[\1\2]"), _readers, may_hold_other_data=True)

@@ -3,7 +3,6 @@
 import functools
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import IO
 
 import numpy as np
@@ -12,8 +11,7 @@ from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.readers.input_settings import InputSettings, RawLayout, parse_raw
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.pictures import picture_of, with_warning
-from dwmgipt_cli.readers.protocol import EMPTY_PIPE, Format, Frames, Reader, check_size, numbered
-from dwmgipt_cli.readers.series import bytes_at, lost, size_of
+from dwmgipt_cli.readers.protocol import EMPTY_PIPE, Format, InputFile, Reader, by_index, check_size, lost
 
 SUFFIXES = (".raw", ".bin", ".dat", ".img", ".y8", ".y16", ".gray", ".grey")
 HOW = "--set input.raw=WIDTHxHEIGHT,TYPE, such as input.raw=640x512,uint16"
@@ -25,23 +23,24 @@ _TYPES_IN_NAMES = {
 }
 
 
-def _described_by_name(path: Path) -> str:
+def _described_by_name(file: InputFile) -> str:
     """The value of input.raw that a name such as y16_160x120.raw spells out, if the file's length agrees."""
-    name = path.name.lower()
+    name = file.path.name.lower()
     sizes = _SIZE_IN_NAME.findall(name)
     types = {_TYPES_IN_NAMES[word] for word in re.split(r"[\W_]", name) if word in _TYPES_IN_NAMES}
     if len(sizes) != 1 or len(types) != 1:
         return ""
     text = f"{'x'.join(sizes[0])},{types.pop()}"
-    return text if _fits(path, parse_raw(text)) else ""
+    return text if _fits(file, text) else ""
 
 
 def _frame_bytes(layout: RawLayout) -> int:
     return layout.rows * layout.columns * np.dtype(layout.dtype).itemsize
 
 
-def _fits(path: Path, layout: RawLayout) -> bool:
-    length = path.stat().st_size - layout.header
+def _fits(file: InputFile, described: str) -> bool:
+    layout = parse_raw(described)
+    length = file.size - layout.header
     return length > 0 and length % _frame_bytes(layout) == 0
 
 
@@ -81,34 +80,33 @@ def pipe_readers(pipe: IO[bytes], settings: InputSettings) -> Iterator[Reader]:
         yield lost(_incomplete(len(data), "stream", settings.raw))
 
 
-def _frames(path: Path, settings: InputSettings) -> Frames:
-    described = settings.raw or _described_by_name(path)
+def _readers(file: InputFile) -> Iterator[Reader]:
+    settings = file.settings
+    described = settings.raw or _described_by_name(file)
     warning = "" if settings.raw else f"read as its name says; --set input.raw={described} confirms that."
     layout = parse_raw(described)
-    check_size(layout.rows, layout.columns, settings.max_pixels)
+    file.check_size(layout.rows, layout.columns)
     frame_bytes = _frame_bytes(layout)
-    with path.open("rb") as file:
-        whole, left_over = divmod(max(size_of(file) - layout.header, 0), frame_bytes)
+    whole, left_over = divmod(max(file.size - layout.header, 0), frame_bytes)
 
-        def read(index: int) -> Picture:
-            if index == whole:
-                raise _incomplete(left_over, "file", described)
-            data = bytes_at(file, layout.header + index * frame_bytes, frame_bytes)
-            return with_warning(_picture(data, layout, settings), warning)
+    def read(index: int) -> Picture:
+        if index == whole:
+            raise _incomplete(left_over, "file", described)
+        data = file.exactly(layout.header + index * frame_bytes, frame_bytes)
+        return with_warning(_picture(data, layout, settings), warning)
 
-        yield from numbered(max(whole + bool(left_over), 1), read)
-
-
-def _is_whole(path: Path, head: bytes, settings: InputSettings) -> bool:
-    if path.suffix.lower() not in SUFFIXES:
-        return False
-    return _fits(path, parse_raw(settings.raw)) if settings.raw else bool(_described_by_name(path))
+    return by_index(max(whole + bool(left_over), 1), read)
 
 
-def _may_be_raw(path: Path, head: bytes, settings: InputSettings) -> bool:
-    return bool(settings.raw) and (path.suffix.lower() in SUFFIXES or _fits(path, parse_raw(settings.raw)))
+def _is_whole(file: InputFile) -> bool:
+    described = file.suffix in SUFFIXES and (file.settings.raw or _described_by_name(file))
+    return bool(described and _fits(file, described))
+
+
+def _may_be_raw(file: InputFile) -> bool:
+    return bool(file.settings.raw) and (file.suffix in SUFFIXES or _fits(file, file.settings.raw))
 
 
 # Pixels can spell any signature, so a file that is plainly raw is taken before those are tried.
-WHOLE_RAW = Format("raw", _is_whole, _frames)
-RAW = Format("raw", _may_be_raw, _frames)
+WHOLE_RAW = Format(_is_whole, _readers)
+RAW = Format(_may_be_raw, _readers)

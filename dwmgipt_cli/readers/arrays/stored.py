@@ -25,29 +25,30 @@ _MOST_LISTED = 12
 class Stored:
     """`take` gives the values in a box, with all the axes.
 
-    `depths` says, for each axis, how many steps along it lie mixed in the file and are best read at once.
-    `present` is the number of values that the file has room for.
+    `block` is the shape of the parts that are stored together, if the file is not simply in row-major order.
+    `absent` is the number of values that the file has no room for.
     """
 
     shape: tuple[int, ...]
     dtype: np.dtype
     take: Callable[[Box], Array]
-    depths: tuple[int, ...]
-    present: int
+    block: tuple[int, ...] | None = None
+    absent: int = 0
+
+    @property
+    def depths(self) -> tuple[int, ...]:
+        """For each axis, how many steps along it lie mixed in the file, and so are best read at once."""
+        shape = self.shape
+        return self.block or tuple(side if math.prod(shape[:n]) > 1 else 1 for n, side in enumerate(shape))
 
     def transposed(self) -> "Stored":
-        return replace(
-            self, shape=self.shape[::-1], depths=self.depths[::-1], take=lambda box: self.take(box[::-1]).T
-        )
+        shape, block = self.shape[::-1], self.depths[::-1]
+        return replace(self, shape=shape, block=block, take=lambda box: self.take(box[::-1]).T)
 
     @property
     def is_image(self) -> bool:
         sides = sorted(self.shape)[-2:]
         return self.dtype.kind in "buif" and len(sides) == 2 and sides[0] >= SHORTEST_SIDE and all(self.shape)
-
-
-def row_major_depths(shape: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(length if math.prod(shape[:axis]) > 1 else 1 for axis, length in enumerate(shape))
 
 
 def in_file(
@@ -58,10 +59,8 @@ def in_file(
         return in_file(file, start, end, shape[::-1], dtype).transposed()
     if any(length < 0 for length in shape):
         raise ValueError(f"an array has the shape {shape}")
-    present = min(math.prod(shape), max(end - start, 0) // max(dtype.itemsize, 1))
-    return Stored(
-        shape, dtype, lambda box: _read_box(file, start, shape, dtype, box), row_major_depths(shape), present
-    )
+    absent = max(math.prod(shape) - max(end - start, 0) // max(dtype.itemsize, 1), 0)
+    return Stored(shape, dtype, lambda box: _read_box(file, start, shape, dtype, box), absent=absent)
 
 
 def _read_box(file: IO[bytes], start: int, shape: tuple[int, ...], dtype: np.dtype, box: Box) -> Array:
@@ -106,9 +105,8 @@ def chosen(variables: Mapping[str, Stored], wanted: str) -> list[Stored]:
     listed = [f"{name} ({' x '.join(map(str, variables[name].shape))})" for name in images or names]
     choices = ", ".join(listed[:_MOST_LISTED]) + (" and more" if len(listed) > _MOST_LISTED else "")
     if not images:
-        raise NoFrames(
-            f"the file holds no array that could be a frame{f', only {choices}' if names else ''}."
-        )
+        only = f", only {choices}" if names else ""
+        raise NoFrames(f"the file holds no array that could be a frame{only}.")
     problem = f"the file has no array '{wanted}'" if wanted else "several arrays could be the frames"
     raise FrameError(
         f"{problem}. The choices are {choices}. Pick one with --set input.variable={images[0]}, "

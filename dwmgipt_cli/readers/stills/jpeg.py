@@ -8,8 +8,6 @@ import struct
 import warnings
 from collections.abc import Iterator
 from datetime import datetime
-from pathlib import Path
-from typing import IO
 
 import imagecodecs
 import numpy as np
@@ -18,11 +16,9 @@ from PIL import ExifTags, JpegImagePlugin
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.faults import is_damage
 from dwmgipt_cli.readers.dates import exif_time, is_placeholder
-from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.pictures import exif_orientation, picture_of, with_warning
-from dwmgipt_cli.readers.protocol import Format, Frames, NoFrames, Reader, check_size, starts_with
-from dwmgipt_cli.readers.series import bytes_at, in_turn, lost, lost_in, places_of, size_of
+from dwmgipt_cli.readers.protocol import Format, InputFile, NoFrames, Reader, lost, lost_in, starts_with
 from dwmgipt_cli.readers.stills.segments import APP1, APP2, START, Header, read_header
 from dwmgipt_cli.readers.thermal import dji, flir, handheld
 
@@ -31,34 +27,35 @@ _END = b"\xff\xd9"
 _FOR_THE_PICTURE = "--set input.radiometric=false reads the display picture"
 
 
-def _display_picture(file: IO[bytes], header: Header, end: int, settings: InputSettings) -> Picture:
-    data = bytes_at(file, header.start, end - header.start)
+def _display_picture(header: Header, end: int) -> Picture:
+    file = header.file
+    data = file.exactly(header.start, end - header.start)
     if header.is_jpeg_ls or header.bits > 8:
         if data.rfind(_END, header.scan - header.start) < 0:
             raise ValueError("it has no end mark")
         decode = imagecodecs.jpegls_decode if header.is_jpeg_ls else imagecodecs.jpeg8_decode
-        return picture_of(decode(data), settings, _orientation(file, header))
+        return picture_of(decode(data), file.settings, _orientation(header))
     # imageio gives the same values in nearly twice the time, and has a pixel limit of its own.
     # Pillow warns of damaged metadata, which does not touch the pixels.
     with warnings.catch_warnings(action="ignore"), JpegImagePlugin.JpegImageFile(io.BytesIO(data)) as image:
-        check_size(image.height, image.width, settings.max_pixels)
+        file.check_size(image.height, image.width)
         samples = np.asarray(image if image.mode in ("L", "RGB") else image.convert("RGB"))
-        return picture_of(samples, settings, image.getexif().get(ExifTags.Base.Orientation))
+        return picture_of(samples, file.settings, image.getexif().get(ExifTags.Base.Orientation))
 
 
-def _orientation(file: IO[bytes], header: Header) -> object:
-    return exif_orientation(b"".join(header.contents(file, APP1, b"Exif\0\0")[:1]))
+def _orientation(header: Header) -> object:
+    return exif_orientation(b"".join(header.contents(APP1, b"Exif\0\0")[:1]))
 
 
-def _picture(file: IO[bytes], header: Header, end: int, settings: InputSettings) -> Picture:
-    check_size(header.rows, header.columns, settings.max_pixels)
-    warning = ""
+def _picture(header: Header, end: int) -> Picture:
+    file, warning = header.file, ""
+    file.check_size(header.rows, header.columns)
     # HIKMICRO's counts come after the picture, where a run of pictures has its next one.
-    makers = (*_MAKERS, handheld.hikmicro_data) if end == size_of(file) else _MAKERS
-    for thermal_data in makers if settings.radiometric else ():
+    makers = (*_MAKERS, handheld.hikmicro_data) if end == file.size else _MAKERS
+    for thermal_data in makers if file.settings.radiometric else ():
         try:
-            if thermal := thermal_data(file, header, settings.max_pixels):
-                return thermal.picture(settings, _orientation(file, header))
+            if thermal := thermal_data(header):
+                return thermal.picture(file.settings, _orientation(header))
         except NoFrames as reason:
             warning = f"the display picture was read, as {reason}."
         except FrameError:
@@ -69,22 +66,16 @@ def _picture(file: IO[bytes], header: Header, end: int, settings: InputSettings)
             raise FrameError(
                 f"the thermal data is truncated or damaged ({error}). Copy it again; {_FOR_THE_PICTURE}."
             ) from None
-    picture = _display_picture(file, header, end, settings)
-    return with_warning(picture, warning)
+    return with_warning(_display_picture(header, end), warning)
 
 
-def _headers(file: IO[bytes], first: Header) -> Iterator[Header]:
+def _headers(file: InputFile) -> Iterator[Header]:
     """Coded pixels never hold a start mark; damage and other data do, by chance, with no header behind it."""
-    header: Header | None = first
-    while header:
-        yield header
-        starts, header = places_of(START, file, header.scan), None
-        for start in starts:
-            try:
-                header = read_header(file, start)
-                break
-            except ValueError:
-                continue
+    yield (header := read_header(file, 0))
+    for start in file.places_of(START, header.scan):
+        if start >= header.scan:
+            with contextlib.suppress(ValueError):
+                yield (header := read_header(file, start))
 
 
 def _has_previews(index: bytes) -> bool:
@@ -98,53 +89,45 @@ def _has_previews(index: bytes) -> bool:
     return any(struct.unpack_from(f"{order}I", index, place)[0] >> 16 & 0xFF == 1 for place in places)
 
 
-def _is_one_image(file: IO[bytes], headers: list[Header]) -> bool:
+def _is_one_image(headers: list[Header]) -> bool:
     """Whether what follows the first of up to three images is only a preview of it."""
     first, *others = headers
-    indexes = first.contents(file, APP2, b"MPF\0") if others else []
+    indexes = first.contents(APP2, b"MPF\0") if others else []
     # A handheld camera's visible-light photograph may follow, and be the larger.
-    if not others or any(map(_has_previews, indexes)) or handheld.hikmicro_counts(file, first):
+    if not others or any(map(_has_previews, indexes)) or handheld.hikmicro_counts(first):
         return True
     is_smaller = others[0].rows * others[0].columns < first.rows * first.columns
     return is_smaller and (len(others) == 1 or bool(indexes))
 
 
-def _readers(file: IO[bytes], settings: InputSettings) -> Iterator[Reader]:
-    size = size_of(file)
-    headers = _headers(file, read_header(file, 0))
+def _readers(file: InputFile) -> Iterator[Reader]:
+    size, headers = file.size, _headers(file)
     opening = list(itertools.islice(headers, 3))
-    if _is_one_image(file, opening):
-        yield functools.partial(_picture, file, opening[0], size, settings)
-        if len(opening) == 1 and next(places_of(_END + START, file, opening[0].scan), None) is not None:
+    if _is_one_image(opening):
+        yield functools.partial(_picture, opening[0], size)
+        if len(opening) == 1 and next(file.places_of(_END + START, opening[0].scan), None) is not None:
             yield lost("it ends within this frame's header")
         return
     for header, following in itertools.pairwise(itertools.chain(opening, headers, [None])):
         assert header is not None
         limit = following.start if following else size
-        end = min(next(places_of(_END, file, header.scan), limit) + len(_END), limit)
-        yield functools.partial(_picture, file, header, end, settings)
+        end = min(next(file.places_of(_END, header.scan), limit) + len(_END), limit)
+        yield functools.partial(_picture, header, end)
         gap = list(lost_in(limit - end, end - header.start))
-        if not gap and next(places_of(START[:2], file, end), limit) < limit:
+        if not gap and next(file.places_of(START[:2], end), limit) < limit:
             gap = [lost("this frame's header is incomplete")]
         yield from gap
 
 
-def _frames(path: Path, settings: InputSettings) -> Frames:
-    with path.open("rb") as file:
-        yield from in_turn(_readers(file, settings))
-
-
-def _recorded_at(path: Path, settings: InputSettings) -> datetime | None:
+def _recorded_at(file: InputFile) -> datetime | None:
     """FLIR's own stamp has the zone and the milliseconds, which its EXIF often lacks."""
     is_infiray = False
-    with path.open("rb") as file, contextlib.suppress(ValueError):
+    with contextlib.suppress(ValueError):
         header = read_header(file, 0)
-        if (time := flir.time_in_jpeg(file, header)) and not is_placeholder(time):
+        if (time := flir.time_in_jpeg(header)) and not is_placeholder(time):
             return time
-        is_infiray = handheld.infiray_index(file, header) is not None
-    return exif_time(path, settings, is_unedited=is_infiray)
+        is_infiray = handheld.infiray_index(header) is not None
+    return exif_time(file, is_unedited=is_infiray)
 
 
-JPEG = Format(
-    "jpeg", starts_with(START), _frames, (".jpg", ".jpeg", ".jpe", ".jfif"), recorded_at=_recorded_at
-)
+JPEG = Format(starts_with(START), _readers, (".jpg", ".jpeg", ".jpe", ".jfif"), recorded_at=_recorded_at)

@@ -1,7 +1,8 @@
 """Which pages of an OME-TIFF are which planes of which series, by the XML in its description."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -39,19 +40,21 @@ def _pages_of(pixels: ElementTree.Element, own: str | None, count: int, samples:
     return OmeSeries(axes, pages.ravel().tolist())
 
 
-def ome_series(description: str, wanted: str, count: int, samples: int) -> OmeSeries | None:
+def ome_series(page: Any, wanted: str, count: int) -> OmeSeries | None:
     """The series that `wanted` names or numbers, or the first. None if the pages are best read as they come.
 
-    `count` is the file's number of pages, and `samples` that of a pixel's values.
+    `page` is the file's first image, and `count` its number of pages.
     """
+    if not page.is_ome or page.imagedepth > 1:
+        return None
     try:
-        root = ElementTree.fromstring(description)
+        root = ElementTree.fromstring(page.description)
     except ElementTree.ParseError:
         return None
     found = {}
     for number, image in enumerate(root.findall("{*}Image")):
         if (pixels := image.find("{*}Pixels")) is not None:
-            series = _pages_of(pixels, root.get("UUID"), count, samples)
+            series = _pages_of(pixels, root.get("UUID"), count, page.samplesperpixel)
             if series.pages:
                 found[str(number), image.get("Name", "")] = series
     if len(found) == 1:
@@ -66,8 +69,5 @@ def ome_series(description: str, wanted: str, count: int, samples: int) -> OmeSe
     # Some writers make each frame an image of its own.
     if not any(series.axes for series in found.values()):
         return None
-    first = next(iter(found.values()))
-    warning = (
-        f"only the first of {len(found)} series was read; --set input.variable=N picks one of {choices}."
-    )
-    return OmeSeries(first.axes, first.pages, warning)
+    warning = f"only the first of {len(found)} series was read; --set input.variable=N picks one of"
+    return replace(next(iter(found.values())), warning=f"{warning} {choices}.")

@@ -7,21 +7,17 @@ import functools
 import logging
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
-from pathlib import Path
-from typing import IO
 
 import imagecodecs
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.readers.dates import exif_time
-from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.pictures import exif_orientation, picture_of
-from dwmgipt_cli.readers.protocol import Format, Frames, Reader, check_size, starts_with
-from dwmgipt_cli.readers.series import bytes_at, in_turn, lost, lost_in, places_of, size_of
+from dwmgipt_cli.readers.protocol import Format, InputFile, Reader, lost, lost_in, starts_with
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _CLEAR, _RESTORE = 1, 2  # what becomes of an animation's frame before the next is drawn
@@ -37,18 +33,17 @@ class _Chunk:
     def end(self) -> int:
         return self.start + self.length + 4
 
-    def body(self, file: IO[bytes]) -> bytes:
-        data = bytes_at(file, self.start, self.length + 4)
+    def body(self, file: InputFile) -> bytes:
+        data = file.exactly(self.start, self.length + 4)
         if zlib.crc32(self.kind + data[:-4]) != int.from_bytes(data[-4:]):
             raise ValueError("a checksum is wrong")
         return data[:-4]
 
 
-def _chunks(file: IO[bytes], start: int) -> Iterator[_Chunk]:
+def _chunks(file: InputFile, start: int) -> Iterator[_Chunk]:
     place, kind = start + len(SIGNATURE), b""
     while kind != b"IEND":
-        file.seek(place)
-        head = file.read(8)
+        head = file.at(place, 8)
         kind = head[4:]
         if len(head) < 8 or not kind.isalpha():
             raise ValueError("it has no end mark")
@@ -61,18 +56,18 @@ def _packed(kind: bytes, body: bytes) -> bytes:
     return len(body).to_bytes(4) + kind + body + zlib.crc32(kind + body).to_bytes(4)
 
 
-def decode_png(data: bytes, max_pixels: int) -> Array:
-    """The samples of a still, (rows, columns) or (rows, columns, channels)."""
+def decode_png(data: bytes, file: InputFile) -> Array:
+    """The samples of a still in the `file`: (rows, columns) or (rows, columns, channels)."""
     columns, rows = struct.unpack_from(">II", data, 16)
-    check_size(rows, columns, max_pixels)
+    file.check_size(rows, columns)
     # libpng logs remarks on colour profiles, which do not touch the pixels.
     logging.getLogger("imagecodecs").disabled = True
     return imagecodecs.png_decode(data)
 
 
-def _still(file: IO[bytes], start: int, end: int, exif: bytes, settings: InputSettings) -> Picture:
-    samples = decode_png(bytes_at(file, start, min(end, size_of(file)) - start), settings.max_pixels)
-    return picture_of(samples, settings, exif_orientation(exif))
+def _still(file: InputFile, start: int, end: int, exif: bytes) -> Picture:
+    samples = decode_png(file.exactly(start, min(end, file.size) - start), file)
+    return picture_of(samples, file.settings, exif_orientation(exif))
 
 
 def _with_alpha(samples: Array) -> Array:
@@ -94,17 +89,16 @@ def _over(top: Array, under: Array) -> Array:
 class _Animation:
     """Each frame is a patch, drawn on what the earlier ones left, so all are decoded even if not wanted."""
 
-    def __init__(self, file: IO[bytes], start: int, settings: InputSettings) -> None:
-        self.file, self.start, self.settings = file, start, settings
+    def __init__(self, file: InputFile) -> None:
+        self.file = file
         self.shared: dict[bytes, bytes] = {}
         self.canvas: Array | None = None
-        self.end = start
 
-    def readers(self) -> Iterator[Reader]:
+    def readers(self, start: int) -> Generator[Reader, None, int]:
+        """Returns the offset at which the animation ends."""
         parts: list[_Chunk] = []
         control, count = None, 0
-        for chunk in _chunks(self.file, self.start):
-            self.end = chunk.end
+        for chunk in _chunks(self.file, start):
             if chunk.kind in (b"fcTL", b"IEND"):
                 if parts:
                     yield self._reader(control, parts)
@@ -116,6 +110,7 @@ class _Animation:
                 self.shared[chunk.kind] = chunk.body(self.file)
         if count < int.from_bytes(self.shared[b"acTL"][:4]):
             raise ValueError("it holds fewer frames than it says")
+        return chunk.end
 
     def _reader(self, control: _Chunk | None, parts: list[_Chunk]) -> Reader:
         try:
@@ -125,7 +120,7 @@ class _Animation:
             self.canvas = None
             return lost(error)
         orientation = exif_orientation(self.shared.get(b"eXIf", b""))
-        return functools.partial(picture_of, samples, self.settings, orientation)
+        return functools.partial(picture_of, samples, self.file.settings, orientation)
 
     def _draw(self, control: _Chunk | None, parts: list[_Chunk]) -> Array:
         header = self.shared[b"IHDR"]
@@ -133,7 +128,7 @@ class _Animation:
         data = b"".join(part.body(self.file)[4 * (part.kind == b"fdAT") :] for part in parts)
         colours = [_packed(kind, self.shared[kind]) for kind in (b"PLTE", b"tRNS") if kind in self.shared]
         still = [_packed(b"IHDR", size + header[8:]), *colours, _packed(b"IDAT", data), _packed(b"IEND", b"")]
-        patch = _with_alpha(decode_png(SIGNATURE + b"".join(still), self.settings.max_pixels))
+        patch = _with_alpha(decode_png(SIGNATURE + b"".join(still), self.file))
         if control is None:  # the picture for viewers that cannot animate
             return patch
         left, top, disposal, blends = struct.unpack_from(">II4xBB", control.body(self.file), 12)
@@ -147,38 +142,30 @@ class _Animation:
         return shown
 
 
-def _readers(file: IO[bytes], settings: InputSettings) -> Iterator[Reader]:
+def _readers(file: InputFile) -> Iterator[Reader]:
     start: int | None = 0
     while start is not None:
-        columns, rows = struct.unpack(">II", bytes_at(file, start + 16, 8))
-        check_size(rows, columns, settings.max_pixels)
-        exif, end, fault = b"", start + 1, None
+        columns, rows = struct.unpack(">II", file.exactly(start + 16, 8))
+        file.check_size(rows, columns)
+        exif = b""
         try:
             for chunk in _chunks(file, start):
                 if chunk.kind == b"acTL":
                     break
                 if chunk.kind == b"eXIf":
-                    exif = bytes_at(file, chunk.start, chunk.length)
+                    exif = file.exactly(chunk.start, chunk.length)
         except ValueError as error:
-            fault = error
-        if fault:
-            yield lost(fault)
-        elif chunk.kind == b"acTL":
-            animation = _Animation(file, start, settings)
-            yield from animation.readers()
-            end = animation.end
+            yield lost(error)
+            start = next(file.places_of(SIGNATURE, start + 1), None)
+            continue
+        if chunk.kind == b"acTL":
+            end = yield from _Animation(file).readers(start)
         else:
             end = chunk.end
-            yield functools.partial(_still, file, start, end, exif, settings)
-        following = next(places_of(SIGNATURE, file, end), None)
-        if following is not None and not fault:
-            yield from lost_in(following - end, end - start)
+            yield functools.partial(_still, file, start, end, exif)
+        following = next(file.places_of(SIGNATURE, end), None)
+        yield from lost_in((following or end) - end, end - start)
         start = following
 
 
-def _frames(path: Path, settings: InputSettings) -> Frames:
-    with path.open("rb") as file:
-        yield from in_turn(_readers(file, settings))
-
-
-PNG = Format("png", starts_with(SIGNATURE), _frames, (".png", ".apng"), recorded_at=exif_time)
+PNG = Format(starts_with(SIGNATURE), _readers, (".png", ".apng"), recorded_at=exif_time)

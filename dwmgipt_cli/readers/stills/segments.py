@@ -2,9 +2,8 @@
 
 import struct
 from dataclasses import dataclass
-from typing import IO
 
-from dwmgipt_cli.readers.series import bytes_at
+from dwmgipt_cli.readers.protocol import InputFile
 
 START = b"\xff\xd8\xff"
 APP1, APP2, APP3, APP4 = 0xE1, 0xE2, 0xE3, 0xE4
@@ -18,6 +17,7 @@ _MOST_STRAY_BYTES = 4096
 class Header:
     """`start` and `scan` are offsets: of the image, and of its coded pixels."""
 
+    file: InputFile
     start: int
     scan: int
     rows: int
@@ -27,17 +27,16 @@ class Header:
     # Each segment's marker, and the offset and length of its content.
     segments: list[tuple[int, int, int]]
 
-    def contents(self, file: IO[bytes], marker: int, prefix: bytes = b"") -> list[bytes]:
+    def contents(self, marker: int, prefix: bytes = b"") -> list[bytes]:
         """What follows `prefix` in each segment of this marker that starts with it."""
-        bodies = (bytes_at(file, start, length) for kind, start, length in self.segments if kind == marker)
+        bodies = (self.file.exactly(start, length) for kind, start, length in self.segments if kind == marker)
         return [body[len(prefix) :] for body in bodies if body.startswith(prefix)]
 
 
-def read_header(file: IO[bytes], start: int) -> Header:
+def read_header(file: InputFile, start: int) -> Header:
     segments, place, stray = [], start + 2, 0
     while True:
-        file.seek(place)
-        head = file.read(4)
+        head = file.at(place, 4)
         if len(head) < 4 or stray > _MOST_STRAY_BYTES or head[:2] in (b"\xff\xd8", b"\xff\xd9"):
             raise ValueError("it ends within its header")
         if head[0] != 0xFF or head[1] in (0, 1, 0xFF) or 0xD0 <= head[1] <= 0xD7:
@@ -50,6 +49,6 @@ def read_header(file: IO[bytes], start: int) -> Header:
             break
     for marker, offset, _ in segments:
         if marker in _FRAME_MARKERS:
-            bits, rows, columns = struct.unpack(">BHH", bytes_at(file, offset, 5))
-            return Header(start, place, rows, columns, bits, marker == _JPEG_LS, segments)
+            bits, rows, columns = struct.unpack(">BHH", file.exactly(offset, 5))
+            return Header(file, start, place, rows, columns, bits, marker == _JPEG_LS, segments)
     raise ValueError("its header gives no size")

@@ -4,22 +4,21 @@ import functools
 import json
 import logging
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.readers.arrays.axes import axes_of, readers_of
-from dwmgipt_cli.readers.arrays.stored import Box, Stored, row_major_depths
+from dwmgipt_cli.readers.arrays.stored import Box, Stored
 from dwmgipt_cli.readers.dates import exif_time
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.pictures import channel_of, with_no_data, with_warning
-from dwmgipt_cli.readers.protocol import Format, Frames, numbered, starts_with
-from dwmgipt_cli.readers.series import bytes_at, in_turn
-from dwmgipt_cli.readers.stills.ome import OmeSeries, ome_series
+from dwmgipt_cli.readers.protocol import Format, InputFile, Reader, by_index, starts_with
+from dwmgipt_cli.readers.stills.ome import ome_series
 from dwmgipt_cli.readers.stills.tiff_pages import (
     RGB,
     YCBCR,
@@ -62,10 +61,7 @@ def _images(tiff: Any) -> list[_Image]:
     for number, page in enumerate(tiff.pages):
         if page.subfiletype == _MASK and images:
             images[-1].mask = number
-        family = [
-            (None, page),
-            *((offset, _page_at(tiff, offset)) for offset in page.subifds or () if offset),
-        ]
+        family = [(None, page), *((at, _page_at(tiff, at)) for at in page.subifds or () if at)]
         family = [member for member in family if not member[1].subfiletype & (_REDUCED | _MASK)]
         widest = max((member.imagewidth for _, member in family), default=0)
         images += [_Image(number, offset) for offset, member in family if member.imagewidth == widest]
@@ -139,13 +135,14 @@ def _bands_are_frames(page: Any, pages: int, settings: InputSettings) -> bool:
 class _Planes:
     """The two-dimensional images of an open file, in the order stored."""
 
-    def __init__(self, tiff: Any, settings: InputSettings) -> None:
-        self.tiff, self.max_pixels, self.images = tiff, settings.max_pixels, _images(tiff)
+    def __init__(self, tiff: Any, file: InputFile) -> None:
+        settings = file.settings
+        self.tiff, self.file, self.max_pixels, self.images = tiff, file, settings.max_pixels, _images(tiff)
         self.first = self._page(self.images[0])
         check_page(self.first, settings.max_pixels)
         self.axes = _declared_axes(tiff, self.first)
         self.warning = ""
-        if series := self._ome_series(settings.variable):
+        if series := ome_series(self.first, settings.variable, len(tiff.pages)):
             self.axes, self.warning = series.axes, series.warning
             present = {image.number: image for image in self.images}
             self.images = [present.get(number, _NO_PAGE) for number in series.pages]
@@ -167,11 +164,6 @@ class _Planes:
         self.no_data = no_data_of(self.first)
         self.decoded = functools.lru_cache(maxsize=1)(self._decode)
 
-    def _ome_series(self, wanted: str) -> OmeSeries | None:
-        if not self.first.is_ome or self.first.imagedepth > 1:
-            return None
-        return ome_series(self.first.description, wanted, len(self.tiff.pages), self.first.samplesperpixel)
-
     def _page(self, image: _Image) -> Any:
         return self.tiff.pages[image.number] if image.offset is None else _page_at(self.tiff, image.offset)
 
@@ -181,8 +173,7 @@ class _Planes:
             raise ValueError("the pages from here on are missing")
         if self.is_one_run:
             page = self.first
-            with Path(self.tiff.filehandle.path).open("rb") as file:
-                data = bytes_at(file, page.dataoffsets[0] + number * page.nbytes, page.nbytes)
+            data = self.file.exactly(page.dataoffsets[0] + number * page.nbytes, page.nbytes)
             samples = np.frombuffer(data, page.dtype.newbyteorder(self.tiff.byteorder)).reshape(page.shaped)
             return page, np.concatenate(samples, axis=-1), None
         if (image := self.images[number]) is _NO_PAGE:
@@ -215,41 +206,38 @@ class _Planes:
             rows = [self.decoded(n)[1][0, box[1], box[2], 0].copy() for n in range(self.pages)[box[0]]]
             return with_no_data(np.stack(rows), self.no_data, settings)
 
-        array = Stored(shape, page.dtype, take, row_major_depths(shape), math.prod(shape))
+        array = Stored(shape, page.dtype, take)
         # Only an array that was saved with no names for its axes leaves room for a guess.
         may_guess = settings.time_axis == "auto" and [name for name, _ in self.axes] == ["?"]
-        is_last = settings.time_axis == "last" or (
-            may_guess and axes_of(array, "auto", matlab=False).time == 2
-        )
-        return array if is_last else None
+        seems_last = may_guess and axes_of(array, "auto", matlab=False).time == 2
+        return array if seems_last or settings.time_axis == "last" else None
 
 
-def _frames(path: Path, settings: InputSettings) -> Frames:
+def _readers(file: InputFile) -> Iterator[Reader]:
     import tifffile
 
     # tifffile logs a broken chain of pages and goes on; that is found and reported here.
     logging.getLogger("tifffile").disabled = True
-    with tifffile.TiffFile(path, is_ome=False, is_scanimage=False) as tiff:
-        planes = _Planes(tiff, settings)
-        if array := planes.with_time_last(settings):
-            yield from in_turn(readers_of(array, settings))
-            return
-        present = planes.pages * planes.in_page
-        course = _Course(present + (not planes.is_whole))
-        # Writers call the one axis of a plain stack "channels" too, so that alone is time unless asked for.
-        axes = planes.axes
-        if settings.channel >= 0 and [name for name, _ in axes] == ["C"] and settings.time_axis == "auto":
-            axes = [("T", 1), *axes]
-        if len(axes) > 1 and planes.in_page == 1 and present <= math.prod(length for _, length in axes):
-            course = _through_time(axes, settings)
-            reachable = (present - course.start - 1) // course.step + 1
-            course = replace(course, count=min(course.count, max(2, reachable + 1)))
-            settings = replace(settings, channel=-1)
+    tiff = file.resources.enter_context(tifffile.TiffFile(file.path, is_ome=False, is_scanimage=False))
+    planes, settings = _Planes(tiff, file), file.settings
+    if array := planes.with_time_last(settings):
+        return readers_of(array, settings)
+    present = planes.pages * planes.in_page
+    course = _Course(present + (not planes.is_whole))
+    # Writers call the one axis of a plain stack "channels" too, so that alone is time unless asked for.
+    axes = planes.axes
+    if settings.channel >= 0 and [name for name, _ in axes] == ["C"] and settings.time_axis == "auto":
+        axes = [("T", 1), *axes]
+    if len(axes) > 1 and planes.in_page == 1 and present <= math.prod(length for _, length in axes):
+        course = _through_time(axes, settings)
+        reachable = (present - course.start - 1) // course.step + 1
+        course = replace(course, count=min(course.count, max(2, reachable + 1)))
+        settings = replace(settings, channel=-1)
 
-        def read(index: int) -> Picture:
-            return with_warning(planes.read(course.start + index * course.step, settings), course.warning)
+    def read(index: int) -> Picture:
+        return with_warning(planes.read(course.start + index * course.step, settings), course.warning)
 
-        yield from numbered(course.count, read)
+    return by_index(course.count, read)
 
 
-TIFF = Format("tiff", starts_with(rb"II[*+]\0|MM\0[*+]"), _frames, (".tif", ".tiff"), recorded_at=exif_time)
+TIFF = Format(starts_with(rb"II[*+]\0|MM\0[*+]"), _readers, (".tif", ".tiff"), recorded_at=exif_time)

@@ -31,10 +31,7 @@ def decode_page(page: Any, max_pixels: int) -> Array:
     if page.nbytes > size:
         # Bands are decoded together, so a small file must not unfold into any number of them.
         check_size(page.size // page.imagewidth // 4, page.imagewidth, max_pixels)
-    if (
-        max(start + length for start, length in zip(page.dataoffsets, page.databytecounts, strict=True))
-        > size
-    ):
+    if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > size:
         raise ValueError("it ends before this frame does")
     samples = page.asarray(squeeze=False, maxworkers=1)
     return samples[0] if len(samples) == 1 else np.moveaxis(samples[..., 0], 0, -1)

@@ -4,11 +4,10 @@ They get no temperatures: turning them into any takes tables that are in DJI's l
 """
 
 import math
-from typing import IO
 
 import numpy as np
 
-from dwmgipt_cli.readers.protocol import NoFrames, check_size
+from dwmgipt_cli.readers.protocol import NoFrames
 from dwmgipt_cli.readers.stills.segments import APP1, APP2, APP3, APP4, Header
 from dwmgipt_cli.readers.thermal.radiometry import Thermal
 
@@ -26,15 +25,15 @@ def _shape_of(count: float, header: Header, *, is_dji: bool) -> tuple[int, int] 
     return next((shape for shape in shapes if math.prod(shape) == count), None)
 
 
-def thermal_data(file: IO[bytes], header: Header, max_pixels: int) -> Thermal | None:
-    pieces = header.contents(file, APP3)
+def thermal_data(header: Header) -> Thermal | None:
+    pieces = header.contents(APP3)
     if not pieces:
         return None
     # The Zenmuse XT S has a curve in APP3 and its counts in APP4. Its counts are signed, as some M30Ts' are.
-    is_xts = bool(header.contents(file, APP2, b"Plug"))
-    is_signed = is_xts or bool(header.contents(file, APP4, b"\xff\xd2\xd1\xffgirp"))
-    data = b"".join(header.contents(file, APP4) if is_xts else pieces)
-    is_dji = any(b"DJI" in metadata for metadata in header.contents(file, APP1))
+    is_xts = bool(header.contents(APP2, b"Plug"))
+    is_signed = is_xts or bool(header.contents(APP4, b"\xff\xd2\xd1\xffgirp"))
+    data = b"".join(header.contents(APP4) if is_xts else pieces)
+    is_dji = any(b"DJI" in metadata for metadata in header.contents(APP1))
     shape = _shape_of(len(data) / 2, header, is_dji=is_dji)
     # A few stray bytes can have a picture's proportions by chance.
     if shape is None or min(shape) < 16:
@@ -43,5 +42,5 @@ def thermal_data(file: IO[bytes], header: Header, max_pixels: int) -> Thermal | 
                 f"the {len(data)} bytes of DJI's thermal data fit no sensor; they may be incomplete"
             )
         return None
-    check_size(*shape, max_pixels)
+    header.file.check_size(*shape)
     return Thermal(np.frombuffer(data, "<i2" if is_signed else "<u2").reshape(shape))

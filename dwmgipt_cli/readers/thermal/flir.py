@@ -10,18 +10,14 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, timezone
-from pathlib import Path
-from typing import IO
 
 import imagecodecs
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.readers.dates import UNIX_EPOCH
-from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.picture import Picture
-from dwmgipt_cli.readers.protocol import Format, Frames, NoFrames, Reader, check_size
-from dwmgipt_cli.readers.series import bytes_at, in_turn, lost, lost_in, places_of, size_of
+from dwmgipt_cli.readers.protocol import Format, InputFile, NoFrames, Reader, lost, lost_in
 from dwmgipt_cli.readers.stills import png
 from dwmgipt_cli.readers.stills.segments import APP1, START, Header, read_header
 from dwmgipt_cli.readers.thermal.radiometry import Calibration, Thermal, in_true_order
@@ -53,14 +49,14 @@ def _order_of(part: bytes) -> str:
     return ">" if part[:1] == b"\0" and part[1:2] != b"\0" else "<"
 
 
-def _record_at(file: IO[bytes], start: int) -> _Record | None:
+def _record_at(file: InputFile, start: int) -> _Record | None:
     try:
-        header = bytes_at(file, start, _HEADER_BYTES)
+        header = file.exactly(start, _HEADER_BYTES)
         order = "<" if header[20] else ">"
         version, offset, entries = struct.unpack_from(f"{order}III", header, 20)
         if not header.startswith(_MARK) or not 100 <= version < 200 or entries > _MOST_ENTRIES:
             return None
-        directory = bytes_at(file, start + offset, entries * _ENTRY_BYTES)
+        directory = file.exactly(start + offset, entries * _ENTRY_BYTES)
     except ValueError:
         return None
     end, images, camera = start + max(offset + len(directory), _HEADER_BYTES), [], b""
@@ -70,8 +66,7 @@ def _record_at(file: IO[bytes], start: int) -> _Record | None:
         if kind == _RAW_DATA:
             images.append((start + place, length))
         elif kind == _CAMERA_INFO:
-            file.seek(start + place)
-            camera = file.read(min(length, _TIME_PLACE + 10))
+            camera = file.at(start + place, min(length, _TIME_PLACE + 10))
     return _Record(start, end, images, camera)
 
 
@@ -97,31 +92,31 @@ def _milliseconds(camera: bytes) -> int | None:
     return 1000 * seconds + (fraction & 0xFFFF)
 
 
-def _tiff_counts(data: bytes, max_pixels: int) -> Array:
+def _tiff_counts(data: bytes, file: InputFile) -> Array:
     import tifffile
 
     with tifffile.TiffFile(io.BytesIO(data)) as tiff:
         page = tiff.pages.first
-        check_size(page.size, 1, max_pixels)
+        file.check_size(page.size, 1)
         return page.asarray(maxworkers=1)
 
 
-def _counts(file: IO[bytes], start: int, length: int, max_pixels: int) -> Array:
-    head = bytes_at(file, start, 32)
+def _counts(file: InputFile, start: int, length: int) -> Array:
+    head = file.exactly(start, 32)
     order = _order_of(head)
     sample_bytes, columns, rows = struct.unpack_from(f"{order}HHH", head)
-    check_size(rows, columns, max_pixels)
-    data = bytes_at(file, start + len(head), length - len(head))
+    file.check_size(rows, columns)
+    data = file.exactly(start + len(head), length - len(head))
     may_be_coded = len(data) != 2 * rows * columns
     if data.startswith(png.SIGNATURE):
         # Most cameras put little-endian values in, where PNG's are big-endian.
-        counts = in_true_order(png.decode_png(data, max_pixels).byteswap())
+        counts = in_true_order(png.decode_png(data, file).byteswap())
     elif may_be_coded and data.startswith(START):
-        header = read_header(io.BytesIO(data), 0)
-        check_size(header.rows, header.columns, max_pixels)
+        header = read_header(replace(file, handle=io.BytesIO(data)), 0)
+        file.check_size(header.rows, header.columns)
         counts = (imagecodecs.jpegls_decode if header.is_jpeg_ls else imagecodecs.jpeg8_decode)(data)
     elif may_be_coded and data.startswith((b"II*\0", b"MM\0*")):
-        counts = _tiff_counts(data, max_pixels)
+        counts = _tiff_counts(data, file)
     elif sample_bytes <= 2 and len(data) >= 2 * rows * columns > 0:
         counts = in_true_order(np.frombuffer(data, f"{order}u2", rows * columns).reshape(rows, columns))
     else:
@@ -135,59 +130,55 @@ def _time(camera: bytes) -> datetime | None:
     """UTC, then the minutes by which the camera's zone is behind it."""
     if (stamp := _milliseconds(camera)) is None:
         return None
-    (behind,) = struct.unpack_from(
-        f"{_order_of(camera)}h", camera.ljust(_TIME_PLACE + 10, b"\0"), _TIME_PLACE + 8
-    )
+    padded = camera.ljust(_TIME_PLACE + 10, b"\0")
+    (behind,) = struct.unpack_from(f"{_order_of(camera)}h", padded, _TIME_PLACE + 8)
     zone = timezone(timedelta(minutes=-behind)) if abs(behind) <= 14 * 60 else UTC
     return (UNIX_EPOCH + timedelta(milliseconds=stamp)).astimezone(zone)
 
 
-def _in_jpeg(file: IO[bytes], header: Header) -> tuple[IO[bytes], _Record] | None:
+def _in_jpeg(header: Header) -> tuple[InputFile, _Record] | None:
     """What a JPEG holds in its FLIR segments, each of which opens with its own number and the last one's."""
-    pieces = sorted(header.contents(file, APP1, b"FLIR\0"), key=lambda piece: piece[1:2])
+    pieces = sorted(header.contents(APP1, b"FLIR\0"), key=lambda piece: piece[1:2])
     if not pieces:
         return None
     if [piece[1:2] for piece in pieces] != [n.to_bytes(2)[1:] for n in range(len(pieces))]:
         raise ValueError("a segment is missing")
-    joined = io.BytesIO(b"".join(piece[3:] for piece in pieces))
+    joined = replace(header.file, handle=io.BytesIO(b"".join(piece[3:] for piece in pieces)))
     if (record := _record_at(joined, 0)) is None:
         raise ValueError("it has no header")
     return joined, record
 
 
-def time_in_jpeg(file: IO[bytes], header: Header) -> datetime | None:
-    found = _in_jpeg(file, header)
+def time_in_jpeg(header: Header) -> datetime | None:
+    found = _in_jpeg(header)
     return _time(found[1].camera) if found else None
 
 
-def thermal_data(file: IO[bytes], header: Header, max_pixels: int) -> Thermal | None:
-    if (found := _in_jpeg(file, header)) is None:
+def thermal_data(header: Header) -> Thermal | None:
+    if (found := _in_jpeg(header)) is None:
         return None
     joined, record = found
     if not record.images:
         raise NoFrames("FLIR's data in the file holds no counts")
-    return Thermal(_counts(joined, *record.images[0], max_pixels), _calibration(record.camera))
+    return Thermal(_counts(joined, *record.images[0]), _calibration(record.camera))
 
 
-def _records(file: IO[bytes]) -> Iterator[_Record]:
+def _records(file: InputFile) -> Iterator[_Record]:
     """The records that hold an image. After damage, the next one is searched for."""
     place = 0
-    while record := next(filter(None, (_record_at(file, at) for at in places_of(_MARK, file, place))), None):
+    while record := next(filter(None, (_record_at(file, at) for at in file.places_of(_MARK, place))), None):
         if record.images:
             yield record
         # A length that leads nowhere may be damaged, and must not swallow the records behind it.
-        file.seek(record.end)
-        place = record.end if file.read(len(_MARK)) == _MARK else record.start + _HEADER_BYTES
+        place = record.end if file.at(record.end, len(_MARK)) == _MARK else record.start + _HEADER_BYTES
 
 
-def _picture(
-    file: IO[bytes], image: tuple[int, int], camera: bytes, time: float | None, settings: InputSettings
-) -> Picture:
-    thermal = Thermal(_counts(file, *image, settings.max_pixels), _calibration(camera))
-    return replace(thermal.picture(settings), time=time)
+def _picture(file: InputFile, image: tuple[int, int], camera: bytes, time: float | None) -> Picture:
+    thermal = Thermal(_counts(file, *image), _calibration(camera))
+    return replace(thermal.picture(file.settings), time=time)
 
 
-def _readers(file: IO[bytes], settings: InputSettings) -> Iterator[Reader]:
+def _readers(file: InputFile) -> Iterator[Reader]:
     records = _records(file)
     opening = list(itertools.islice(records, 2))
     if not opening:
@@ -202,27 +193,20 @@ def _readers(file: IO[bytes], settings: InputSettings) -> Iterator[Reader]:
         stamp, camera = _milliseconds(record.camera), record.camera or camera
         time = None if origin is None or stamp is None or stamp < origin else (stamp - origin) / 1000
         for image in record.images:
-            yield functools.partial(_picture, file, image, camera, time, settings)
+            yield functools.partial(_picture, file, image, camera, time)
         end = record.end
-    file.seek(end)
-    opens_another = (tail := file.read(len(_MARK))) and _MARK.startswith(tail)
-    yield from list(lost_in(max(size_of(file) - end, 0), length)) or (
+    opens_another = (tail := file.at(end, len(_MARK))) and _MARK.startswith(tail)
+    yield from list(lost_in(max(file.size - end, 0), length)) or (
         [lost("it ends within this frame's header")] if opens_another else []
     )
 
 
-def _frames(path: Path, settings: InputSettings) -> Frames:
-    with path.open("rb") as file:
-        yield from in_turn(_readers(file, settings))
+def _recorded_at(file: InputFile) -> datetime | None:
+    return next((_time(record.camera) for record in _records(file)), None)
 
 
-def _recorded_at(path: Path, settings: InputSettings) -> datetime | None:
-    with path.open("rb") as file:
-        return next((_time(record.camera) for record in _records(file)), None)
+def _can_read(file: InputFile) -> bool:
+    return file.head.startswith(_MARK) or file.suffix in _SUFFIXES
 
 
-def _can_read(path: Path, head: bytes, settings: InputSettings) -> bool:
-    return head.startswith(_MARK) or path.suffix.lower() in _SUFFIXES
-
-
-FLIR = Format("flir", _can_read, _frames, _SUFFIXES, recorded_at=_recorded_at)
+FLIR = Format(_can_read, _readers, _SUFFIXES, recorded_at=_recorded_at)

@@ -7,7 +7,6 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import IO
 
 import numpy as np
@@ -17,8 +16,7 @@ from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.pictures import picture_of, with_warning
-from dwmgipt_cli.readers.protocol import HEAD_BYTES, Format, Frames, NoFrames, Reader, check_size
-from dwmgipt_cli.readers.series import in_turn
+from dwmgipt_cli.readers.protocol import HEAD_BYTES, Format, InputFile, NoFrames, Reader, check_size
 from dwmgipt_cli.readers.thermal.radiometry import ZERO_CELSIUS
 from dwmgipt_cli.text import encoding_of
 
@@ -71,10 +69,14 @@ def _is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell.strip()) is not None
 
 
+def _is_label(cell: str) -> bool:
+    return not _is_number(cell) and cell.strip().lower() not in _NO_VALUE
+
+
 def _is_row(cells: list[str], *, follows_one: bool) -> bool:
     """A row is mostly numbers. One that is too short counts below another, to be reported as cut off."""
     filled = list(itertools.islice(filter(str.strip, cells), 2 * _SHORTEST_SIDE))
-    numbers = sum(map(_is_number, filled)) + sum(cell.strip().lower() in _NO_VALUE for cell in filled)
+    numbers = sum(not _is_label(cell) for cell in filled)
     if follows_one and numbers == len(filled):
         return bool(filled)
     return numbers >= _SHORTEST_SIDE - 1 and 10 * numbers >= 9 * len(filled)
@@ -121,7 +123,7 @@ def _row(number: int, cells: list[str]) -> Array:
         return np.array(cells, float)
     except ValueError:
         words = [cell.strip() for cell in cells]
-    if wrong := [word for word in words if not _is_number(word) and word.lower() not in _NO_VALUE]:
+    if wrong := [word for word in words if _is_label(word)]:
         raise FrameError(f"line {number} holds '{wrong[0][:20]}' where a number should be. Correct it.")
     return np.array([word if _is_number(word) else "nan" for word in words], float)
 
@@ -149,18 +151,13 @@ def _values(block: _Block, max_pixels: int) -> Array:
     # A heading that numbers the columns may have a label in its corner, above the rows' numbers.
     corner, *heading = _cells(block.lines[0][1])
     numbers = np.array([float(cell) for cell in heading if _is_number(cell)])
-    if (
-        len(block.lines) > 1
-        and not _is_number(corner)
-        and corner.strip().lower() not in _NO_VALUE
-        and _is_count(numbers)
-    ):
+    if len(block.lines) > 1 and _is_label(corner) and _is_count(numbers):
         del block.lines[0]
     has_labels = not any(_is_number(_cells(line)[0]) for _, line in block.lines[1:])
     rows, spans = [], []
     for number, line in block.lines:
         cells = _cells(line)
-        if has_labels and not _is_number(cells[0]) and cells[0].strip().lower() not in _NO_VALUE:
+        if has_labels and _is_label(cells[0]):
             cells[0] = ""
         rows.append(_row(number, cells))
         # A margin that is written as NaN is part of the frame, and counts in its coordinates.
@@ -201,8 +198,8 @@ def _picture(block: _Block, first: _Block, warning: str, settings: InputSettings
     return replace(with_warning(picture_of(values, settings), warning), celsius=celsius)
 
 
-def _readers(lines: Iterable[str], settings: InputSettings) -> Iterator[Reader]:
-    runs = _runs(lines)
+def _readers(file: InputFile) -> Iterator[Reader]:
+    runs = _runs(_as_text(file))
     opening = list(itertools.islice(runs, 2))
     blocks: Iterator[_Block] = itertools.chain(opening, runs)
     heights = [len(run.lines) for run in opening if run is opening[0] or not run.title]
@@ -212,45 +209,34 @@ def _readers(lines: Iterable[str], settings: InputSettings) -> Iterator[Reader]:
     first = None
     for block in blocks:
         first = first or block
-        yield functools.partial(_picture, block, first, _SPLIT_AT_BLANKS * splits_at_blanks, settings)
+        yield functools.partial(_picture, block, first, _SPLIT_AT_BLANKS * splits_at_blanks, file.settings)
 
 
-def _open(path: Path) -> IO[str]:
-    with path.open("rb") as file:
-        encoding = encoding_of(file.read(4))
+def _as_text(file: InputFile) -> IO[str]:
     # A title in an old code page does not touch the numbers.
-    return path.open(encoding=encoding, errors="replace")
-
-
-def _frames(path: Path, settings: InputSettings) -> Frames:
-    with _open(path) as file:
-        yield from in_turn(_readers(file, settings))
+    return file.resources.enter_context(file.path.open(encoding=encoding_of(file.head), errors="replace"))
 
 
 def _is_grid(block: _Block) -> bool:
     """Whether rows are a frame's: of one length, and under no heading that names each column."""
     widths = [len(_cells(line)) for _, line in block.lines[1:_SHORTEST_SIDE]]
-    if len(block.lines) < _SHORTEST_SIDE or 4 * widths.count(max(set(widths), key=widths.count)) < 3 * len(
-        widths
-    ):
+    if len(block.lines) < _SHORTEST_SIDE or 4 * max(map(widths.count, widths)) < 3 * len(widths):
         return False
     names = [re.sub(r"[\d\W]", "", cell) for cell in _cells("".join(block.title[-1:]))]
     return len(set(names)) < 4 or 2 * sum(map(bool, names)) < widths[0]
 
 
-def _can_read(path: Path, head: bytes, settings: InputSettings) -> bool:
-    suffix = path.suffix.lower()
+def _can_read(file: InputFile) -> bool:
+    suffix, head = file.suffix, file.head
     if suffix not in _SUFFIXES:
         return False
     separators = max(sum(map(line.count, b",;\t| ")) for line in head.splitlines())
     if separators >= _SHORTEST_SIDE - 1 or (len(head) == HEAD_BYTES and suffix == ".csv"):
-        with _open(path) as file:
-            runs = _runs(itertools.islice(file, _LONGEST_TITLE), _SHORTEST_SIDE)
-            block = _Block([])
-            for run in runs:
-                block = run if run.title else _Block(block.title, block.lines + run.lines)
-                if len(block.lines) >= _SHORTEST_SIDE:
-                    break
+        block = _Block([])
+        for run in _runs(itertools.islice(_as_text(file), _LONGEST_TITLE), _SHORTEST_SIDE):
+            block = run if run.title else _Block(block.title, block.lines + run.lines)
+            if len(block.lines) >= _SHORTEST_SIDE:
+                break
         if _is_grid(block):
             if re.search(r",0\d+,", line := block.lines[1][1]) and not re.search(r'[.;\t|" ]', line.strip()):
                 raise NoFrames("commas mark both its cells and its decimals. Export it with semicolons.")
@@ -263,4 +249,4 @@ def _can_read(path: Path, head: bytes, settings: InputSettings) -> bool:
     return False
 
 
-GRID = Format("csv", _can_read, _frames)
+GRID = Format(_can_read, _readers)

@@ -2,12 +2,10 @@
 
 import re
 import struct
-from typing import IO
 
 import numpy as np
 
-from dwmgipt_cli.readers.protocol import NoFrames, check_size
-from dwmgipt_cli.readers.series import bytes_at, size_of
+from dwmgipt_cli.readers.protocol import NoFrames
 from dwmgipt_cli.readers.stills.segments import APP2, APP3, Header
 from dwmgipt_cli.readers.thermal.radiometry import Thermal
 
@@ -15,11 +13,9 @@ _HIKMICRO_HEADER = struct.Struct("<12x2I24x")
 _LONGEST_SIDE, _LONGEST_PICTURE = 4096, 1 << 24
 
 
-def hikmicro_counts(file: IO[bytes], header: Header) -> tuple[int, int, int] | None:
+def hikmicro_counts(header: Header) -> tuple[int, int, int] | None:
     """Where the counts start, and their rows and columns. They follow the picture, under the mark HDRI."""
-    rest = max(size_of(file) - header.scan, 0)
-    file.seek(header.scan)
-    for match in re.finditer(rb"HDRI.{40}", file.read(min(rest, _LONGEST_PICTURE)), re.DOTALL):
+    for match in re.finditer(rb"HDRI.{40}", header.file.at(header.scan, _LONGEST_PICTURE), re.DOTALL):
         columns, rows = _HIKMICRO_HEADER.unpack(match[0])
         # Coded pixels can spell the mark by chance, but not with a size after it.
         if 0 < rows <= _LONGEST_SIDE and 0 < columns <= _LONGEST_SIDE:
@@ -27,32 +23,34 @@ def hikmicro_counts(file: IO[bytes], header: Header) -> tuple[int, int, int] | N
     return None
 
 
-def hikmicro_data(file: IO[bytes], header: Header, max_pixels: int) -> Thermal | None:
-    if (found := hikmicro_counts(file, header)) is None:
+def hikmicro_data(header: Header) -> Thermal | None:
+    if (found := hikmicro_counts(header)) is None:
         return None
     start, rows, columns = found
-    check_size(rows, columns, max_pixels)
-    return Thermal(np.frombuffer(bytes_at(file, start, 2 * rows * columns), "<u2").reshape(rows, columns))
+    header.file.check_size(rows, columns)
+    return Thermal(
+        np.frombuffer(header.file.exactly(start, 2 * rows * columns), "<u2").reshape(rows, columns)
+    )
 
 
-def infiray_index(file: IO[bytes], header: Header) -> bytes | None:
-    return next((body for body in header.contents(file, APP2) if body[4:10] == b"IJPEG\0"), None)
+def infiray_index(header: Header) -> bytes | None:
+    return next((body for body in header.contents(APP2) if body[4:10] == b"IJPEG\0"), None)
 
 
-def infiray_data(file: IO[bytes], header: Header, max_pixels: int) -> Thermal | None:
+def infiray_data(header: Header) -> Thermal | None:
     """IJPEG, as ExifTool's InfiRay tables describe it: APP2 lists the planes that the APP3 segments hold.
 
     The second plane follows temperature, where the first may have been enhanced, so it is preferred.
     """
-    if (index := infiray_index(file, header)) is None:
+    if (index := infiray_index(header)) is None:
         return None
     first, second = (struct.unpack_from("<Q2xHHB", index, place) for place in (0x20, 0x30))
     start, (length, columns, rows, bits) = (first[0], second) if second[0] else (0, first)
     if not length or rows * columns * bits != 8 * length or length % (2 * columns):
         raise NoFrames("InfiRay's data in the file holds no counts in a known layout")
     # The P2 Pro describes its 16-bit values as twice as many rows of 8 bits.
-    check_size(length // (2 * columns), columns, max_pixels)
-    data = b"".join(header.contents(file, APP3))[start : start + length]
+    header.file.check_size(length // (2 * columns), columns)
+    data = b"".join(header.contents(APP3))[start : start + length]
     if len(data) < length:
         raise ValueError("a segment is missing")
     counts = np.frombuffer(data, "<u2").reshape(-1, columns)

@@ -37,15 +37,12 @@ def _is_blank(words: Array) -> bool:
     return bool(words[0, 0] == _NEUTRAL_CHROMA << 8 and (words == words[0, 0]).all())
 
 
-def counts_in(frame: Any, *, is_ravi: bool, is_lossy: bool) -> Picture | None:
+def counts_in(frame: Any, is_ravi: bool, is_lossy: bool) -> Picture | None:
     """None for a frame that is an ordinary picture."""
     # Compression changes the pixel format, but not the shape of InfiRay's two halves.
     may_be_split = is_lossy and frame.format.name.startswith("yuv") and 2 * frame.height == 3 * frame.width
-    if (
-        not (may_be_split or frame.format.name in ("yuyv422", "yuv422p"))
-        or frame.width % 2
-        or frame.height < 4
-    ):
+    may_be_counts = may_be_split or frame.format.name in ("yuyv422", "yuv422p")
+    if not may_be_counts or frame.width % 2 or frame.height < 4:
         return None
     plane = frame.reformat(format="yuyv422").planes[0]
     if plane.line_size < 0:  # stored bottom up, which YUY2 from a camera never is
@@ -62,9 +59,8 @@ def counts_in(frame: Any, *, is_ravi: bool, is_lossy: bool) -> Picture | None:
         return None
     if is_top and is_bottom:
         # Sensors have an even number of rows, so one more is Optris's.
-        return replace(
-            _below_metadata(words.copy()) if len(words) % 2 else Picture(words.copy()), warning=COUNTS
-        )
+        picture = _below_metadata(words.copy()) if len(words) % 2 else Picture(words.copy())
+        return replace(picture, warning=COUNTS)
     if is_top or is_bottom or (2 * frame.height == 3 * frame.width and _is_blank(bottom)):
         return Picture((top if is_top else bottom).copy(), SPLIT)
     return None

@@ -3,7 +3,7 @@
 import re
 from typing import IO
 
-from dwmgipt_cli.readers.series import size_of
+from dwmgipt_cli.readers.protocol import InputFile
 
 _SEGMENT, _CLUSTER = b"\x18\x53\x80\x67", b"\x1f\x43\xb6\x75"
 # What else may lie in a cluster (RFC 9559): timestamp, position, previous size, blocks, CRC and padding.
@@ -14,24 +14,6 @@ _SEARCHED_AT_ONCE = 1 << 16
 _MOST_KEPT = 1 << 26
 # So many of the latest bytes of a pipe are always kept, to tell how it ended.
 LAST_BYTES = 256
-
-
-class FileBytes:
-    """Any part of a file that FFmpeg is reading through another handle."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
-
-    @property
-    def size(self) -> int:
-        return size_of(self._file)
-
-    def at(self, start: int, length: int) -> bytes:
-        self._file.seek(min(start, 2**42))
-        return self._file.read(length)
-
-    def release(self, before: int) -> None:
-        """Nothing is kept, so there is nothing to let go."""
 
 
 class PipeBytes:
@@ -73,7 +55,8 @@ class PipeBytes:
         self._start += count
 
 
-Bytes = FileBytes | PipeBytes
+# A file is looked at through another handle than the one that FFmpeg reads.
+Bytes = InputFile | PipeBytes
 
 
 class Structure:
@@ -89,7 +72,11 @@ class Structure:
     def advance(self, stop: int) -> None:
         while self.place < stop:
             self.place = self._next(stop)
-        self.data.release(stop)
+        self.release(stop)
+
+    def release(self, before: int) -> None:
+        if isinstance(self.data, PipeBytes):
+            self.data.release(before)
 
     def _next(self, stop: int) -> int:
         return stop
@@ -239,13 +226,6 @@ def unread_chunks(data: Bytes, place: int, stop: int, stream: int) -> tuple[int,
 
 
 def structure_of(demuxer: str, data: Bytes) -> Structure:
-    kinds = {
-        "mov": _Mp4,
-        "avi": _Avi,
-        "matroska": _Matroska,
-        "flv": _Flv,
-        "asf": _Asf,
-        "mpegts": _MpegStream,
-        "mpeg": _MpegStream,
-    }
+    kinds = {"mov": _Mp4, "avi": _Avi, "matroska": _Matroska, "flv": _Flv, "asf": _Asf}
+    kinds |= dict.fromkeys(("mpegts", "mpeg"), _MpegStream)
     return kinds.get(demuxer.partition(",")[0], Structure)(data)

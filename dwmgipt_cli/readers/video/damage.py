@@ -2,10 +2,10 @@
 
 import heapq
 from collections.abc import Iterator
-from dataclasses import dataclass
-from types import ModuleType
+from dataclasses import dataclass, replace
 from typing import Any
 
+from dwmgipt_cli.readers.video import require_video
 from dwmgipt_cli.readers.video.packets import MOST_DELAY, Packets
 
 _LOST = "this frame's data is lost"
@@ -23,7 +23,7 @@ class Decoded:
     left_out: int = 0
 
 
-def decoded(av: ModuleType, packets: Packets, stream: Any) -> Iterator[Decoded | Exception]:
+def decoded(packets: Packets, stream: Any) -> Iterator[Decoded | Exception]:
     """Frames in display order, with an exception in the place of each one that is lost.
 
     A gap in the times is a loss only just after damage. Otherwise the recorder dropped those frames.
@@ -33,7 +33,7 @@ def decoded(av: ModuleType, packets: Packets, stream: Any) -> Iterator[Decoded |
     due: float | None = None
     holes = doubted = 0
     one: Decoded | Exception | None = None
-    for number, one in enumerate(_in_order(av, packets, stream)):
+    for number, one in enumerate(_in_order(packets, stream)):
         if isinstance(one, Exception) or one.frame.is_corrupt or structure.holes > holes:
             holes, doubted = structure.holes, MOST_DELAY
         if not number and packets.opens_with_a_hole:
@@ -47,11 +47,7 @@ def decoded(av: ModuleType, packets: Packets, stream: Any) -> Iterator[Decoded |
                 yield from (ValueError(_LOST) for _ in range(gap))
         due = time * rate + 1 if time is not None else None if due is None else due + 1
         doubted = max(doubted - 1, 0)
-        yield (
-            one
-            if isinstance(one, Exception) or time is None
-            else Decoded(one.frame, time - start, one.left_out)
-        )
+        yield one if isinstance(one, Exception) or time is None else replace(one, time=time - start)
     if one is None:
         raise ValueError("it holds no frame that can be decoded")
     if packets.is_cut_short():
@@ -61,7 +57,7 @@ def decoded(av: ModuleType, packets: Packets, stream: Any) -> Iterator[Decoded |
         yield from (ValueError(_LOST) for _ in range(packets.lost_at_end(rate)))
 
 
-def _in_order(av: ModuleType, packets: Packets, stream: Any) -> Iterator[Decoded | Exception]:
+def _in_order(packets: Packets, stream: Any) -> Iterator[Decoded | Exception]:
     """A frame or an exception for each packet. Timestamps show those that the decoder drops after damage."""
     tick, codec = float(stream.time_base), stream.codec_context
     due: list[int] = []
@@ -79,7 +75,7 @@ def _in_order(av: ModuleType, packets: Packets, stream: Any) -> Iterator[Decoded
         left_out += not has_key and not is_timed and not packet.is_discard and packet.size > 0
         try:
             frames = _decode(packet, packets, stream)
-        except (av.FFmpegError, ValueError) as error:
+        except (require_video().FFmpegError, ValueError) as error:
             frames = []
             # An empty packet only drains the decoder, and stands for no frame.
             if has_key or packets.is_incomplete(packet):

@@ -7,8 +7,6 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
-from pathlib import Path
-from types import ModuleType
 from typing import IO, Any
 
 from dwmgipt_cli.errors import FrameError, UsageError
@@ -17,10 +15,9 @@ from dwmgipt_cli.readers.dates import time_in
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.pictures import with_warning
-from dwmgipt_cli.readers.protocol import EMPTY_PIPE, Format, Frames, Reader, check_size, starts_with
-from dwmgipt_cli.readers.series import lost
+from dwmgipt_cli.readers.protocol import EMPTY_PIPE, Format, InputFile, Reader, check_size, lost, starts_with
 from dwmgipt_cli.readers.video import require_video
-from dwmgipt_cli.readers.video.containers import Bytes, FileBytes, PipeBytes
+from dwmgipt_cli.readers.video.containers import Bytes, PipeBytes
 from dwmgipt_cli.readers.video.damage import Decoded, decoded
 from dwmgipt_cli.readers.video.packets import Packets
 from dwmgipt_cli.readers.video.screen import Screen
@@ -58,22 +55,20 @@ _INDEX_LAST = (
 )
 
 
-def _open(av: ModuleType, file: Any, demuxer: str | None = None, **options: str) -> Any:
+def _open(file: Any, demuxer: str | None = None, **options: str) -> Any:
     """FFmpeg gets our handle and no protocol, so that no content can make it open a file or an address."""
+    av = require_video()
     options["protocol_whitelist"] = "none"
     # Older versions refuse a tag that is not UTF-8 unless told otherwise. PyAV 19 has no such keyword.
     lenient = {"metadata_errors": "ignore"} if int(av.__version__.partition(".")[0]) < 19 else {}
     return av.open(file, "r", demuxer, container_options=options, **lenient)
 
 
-@contextlib.contextmanager
-def _opened(av: ModuleType, path: Path) -> Iterator[Any]:
-    with path.open("rb") as file:
-        # With this flag an AVI's frames are found by the index, and keep their numbers after a hole.
-        options = {"fflags": "+sortdts"} if file.read(12).endswith(b"AVI ") else {}
-        file.seek(0)
-        with _open(av, _Seeking(file), None, **options) as container:
-            yield container
+def _container(file: InputFile) -> Any:
+    # With this flag an AVI's frames are found by the index, and keep their numbers after a hole.
+    options = {"fflags": "+sortdts"} if file.head[8:12] == b"AVI " else {}
+    handle = file.resources.enter_context(file.path.open("rb"))
+    return file.resources.enter_context(_open(_Seeking(handle), None, **options))
 
 
 class _Seeking:
@@ -89,14 +84,14 @@ class _Seeking:
             return -1
 
 
-def _streams(av: ModuleType, container: Any) -> list[Any]:
-    cover = av.stream.Disposition.attached_pic
+def _streams(container: Any) -> list[Any]:
+    cover = require_video().stream.Disposition.attached_pic
     return [one for one in container.streams.video if one.codec_context and cover not in one.disposition]
 
 
-def _chosen_stream(av: ModuleType, container: Any, wanted: int) -> tuple[Any, str]:
+def _chosen_stream(container: Any, wanted: int) -> tuple[Any, str]:
     """The stream to read, and a warning if others are left out unasked."""
-    streams = _streams(av, container)
+    streams = _streams(container)
     if not streams:
         raise FrameError("the file holds no video that FFmpeg decodes. Convert it to H.264 or FFV1.")
     codecs = enumerate(one.codec_context for one in streams)
@@ -107,9 +102,8 @@ def _chosen_stream(av: ModuleType, container: Any, wanted: int) -> tuple[Any, st
         return streams[max(wanted, 0)], ""
     best = container.streams.best("video")
     number = streams.index(best) if best in streams else 0
-    return streams[
-        number
-    ], f"only video stream {number} was read; --set input.stream=N picks one of {choices}."
+    warning = f"only video stream {number} was read; --set input.stream=N picks one of {choices}."
+    return streams[number], warning
 
 
 def _is_lossy(context: Any) -> bool:
@@ -119,13 +113,12 @@ def _is_lossy(context: Any) -> bool:
     return bool(context.codec.lossy) and context.name != "rawvideo"
 
 
-def _readers(
-    av: ModuleType, container: Any, data: Bytes, settings: InputSettings, *, is_ravi: bool = False
-) -> Iterator[Reader]:
-    stream, warning = _chosen_stream(av, container, settings.stream)
+def _readers(container: Any, data: Bytes, settings: InputSettings) -> Iterator[Reader]:
+    stream, warning = _chosen_stream(container, settings.stream)
     check_size(stream.codec_context.height, stream.codec_context.width, settings.max_pixels)
     # The cores are for detection, and worker processes may be forked meanwhile.
     stream.codec_context.thread_count = 1
+    is_ravi = isinstance(data, InputFile) and data.suffix == ".ravi"
     screen = Screen(settings, is_ravi=is_ravi, is_lossy=_is_lossy(stream.codec_context))
     # A run of JPEGs has no times, and those that FFmpeg makes up for it are wrong.
     has_times = container.format.name not in ("mjpeg", "mpjpeg", "jpeg_pipe")
@@ -138,17 +131,11 @@ def _readers(
         picture = replace(screen.picture(one.frame, is_full_range), time=one.time if has_times else None)
         return with_warning(picture, warning, _LEFT_OUT.format(one.left_out) if one.left_out else "")
 
-    for one in decoded(av, Packets(av, container, stream, data), stream):
+    for one in decoded(Packets(container, stream, data), stream):
         if isinstance(one, Exception):
             yield lost(one)
         else:
             yield functools.partial(read, one, screen.is_full_range(one.frame))
-
-
-def _frames(path: Path, settings: InputSettings) -> Frames:
-    av, is_ravi = require_video(), path.suffix.lower() == ".ravi"
-    with _opened(av, path) as container, path.open("rb") as file:
-        yield from enumerate(_readers(av, container, FileBytes(file), settings, is_ravi=is_ravi))
 
 
 def pipe_readers(pipe: IO[bytes], settings: InputSettings) -> Iterator[Reader]:
@@ -160,7 +147,7 @@ def pipe_readers(pipe: IO[bytes], settings: InputSettings) -> Iterator[Reader]:
     demuxer = next((name for name, mark in _STREAM_MARKS.items() if re.match(mark, head, re.DOTALL)), None)
     try:
         try:
-            container = _open(av, data, demuxer, analyzeduration="1", fpsprobesize="0")
+            container = _open(data, demuxer, analyzeduration="1", fpsprobesize="0")
         except av.FFmpegError:
             raise FrameError(_UNKNOWN_STREAM) from None
         with container:
@@ -168,7 +155,7 @@ def pipe_readers(pipe: IO[bytes], settings: InputSettings) -> Iterator[Reader]:
                 raise FrameError(_UNKNOWN_STREAM)
             if demuxer == "mp4" and b"moov" not in data.at(0, 1 << 16).partition(b"mdat")[0]:
                 raise FrameError(_INDEX_LAST)
-            for read in _readers(av, container, data, settings):
+            for read in _readers(container, data, settings):
                 if data.interruption:
                     break
                 yield read
@@ -177,10 +164,9 @@ def pipe_readers(pipe: IO[bytes], settings: InputSettings) -> Iterator[Reader]:
             raise data.interruption from None
 
 
-def _recorded_at(path: Path, settings: InputSettings) -> datetime | None:
-    av = require_video()
-    with _opened(av, path) as container:
-        tags = [container.metadata, *(stream.metadata for stream in _streams(av, container))]
+def _recorded_at(file: InputFile) -> datetime | None:
+    container = _container(file)
+    tags = [container.metadata, *(stream.metadata for stream in _streams(container))]
     for key, found in itertools.product(_TIME_TAGS, tags):
         text = next((text for name, text in found.items() if name.lower() == key), "")
         if time := time_in(text):
@@ -188,48 +174,46 @@ def _recorded_at(path: Path, settings: InputSettings) -> datetime | None:
     return None
 
 
-def _length(path: Path, settings: InputSettings) -> int:
-    av = require_video()
-    with _opened(av, path) as container:
-        stream, _ = _chosen_stream(av, container, settings.stream)
-        guess = stream.frames or round((container.duration or 0) / av.time_base * (stream.guessed_rate or 0))
-        # A clock that jumps gives any duration, but each frame takes some bytes.
-        if 0 < guess <= container.size // 16:
-            return int(guess)
-        return sum(packet.size > 0 for packet in container.demux(stream))
+def _length(file: InputFile) -> int:
+    container = _container(file)
+    stream, _ = _chosen_stream(container, file.settings.stream)
+    guess = stream.frames or round(_duration(container) * (stream.guessed_rate or 0))
+    # A clock that jumps gives any duration, but each frame takes some bytes.
+    if 0 < guess <= container.size // 16:
+        return int(guess)
+    return sum(packet.size > 0 for packet in container.demux(stream))
 
 
-def _seconds(path: Path) -> float:
-    av = require_video()
-    with _opened(av, path) as container:
-        return max(container.duration or 0, 0) / av.time_base
+def _duration(container: Any) -> float:
+    return max(container.duration or 0, 0) / require_video().time_base
 
 
-def _ffmpeg_reads(path: Path, head: bytes, settings: InputSettings) -> bool:
+def _ffmpeg_reads(file: InputFile) -> bool:
     # Text is a playlist at best, and the `ftyp` files that are left are sound or stills.
-    if (head.isascii() and b"\0" not in head) or head[4:8] == b"ftyp":
+    if file.is_text or file.head[4:8] == b"ftyp":
         return False
     try:
         av = require_video()
     except UsageError:
-        return path.suffix.lower() in VIDEO.suffixes
-    with contextlib.suppress(av.FFmpegError, ValueError), _opened(av, path) as container:
+        return file.suffix in VIDEO.suffixes
+    with contextlib.suppress(av.FFmpegError, ValueError):
+        container = _container(file)
         is_video = not _NOT_VIDEO.fullmatch(container.format.name)
-        return is_video and any(stream.codec_context.width for stream in _streams(av, container))
+        return is_video and any(stream.codec_context.width for stream in _streams(container))
     return False
 
 
 VIDEO = Format(
-    "video",
     starts_with(
         rb"....(ftyp(?!M4A|hei|mif1|avif)|moov|mdat)|RIFF....AVI |\x1a\x45\xdf\xa3|FLV\x01|YUV4MPEG2 "
         rb"|\0\0\x01[\xba\xb3]|\x30\x26\xb2\x75"
     ),
-    _frames,
+    lambda file: _readers(_container(file), file, file.settings),
     tuple(_SUFFIXES.split()),
     is_video=True,
+    is_always_numbered=True,
     recorded_at=_recorded_at,
     length=_length,
-    seconds=_seconds,
+    seconds=lambda file: _duration(_container(file)),
 )
 OTHER_VIDEO = replace(VIDEO, can_read=_ffmpeg_reads, suffixes=())

@@ -5,9 +5,9 @@ import itertools
 import math
 import re
 from collections.abc import Iterator
-from types import ModuleType
 from typing import Any
 
+from dwmgipt_cli.readers.video import require_video
 from dwmgipt_cli.readers.video.containers import LAST_BYTES, Bytes, structure_of, unread_chunks
 
 # These keep only the order of decoding. FFmpeg makes up their presentation times.
@@ -25,8 +25,8 @@ _DECODE_ZEROS = ("mjpeg", "h264", "hevc", "mpeg4", "ffv1", "wmv1", "wmv2", "msmp
 class Packets:
     """Iterating gives the packets, or errors in their place. None drains the decoder before a last error."""
 
-    def __init__(self, av: ModuleType, container: Any, stream: Any, data: Bytes) -> None:
-        self._av, self._container, self._stream, self._data = av, container, stream, data
+    def __init__(self, container: Any, stream: Any, data: Bytes) -> None:
+        self._av, self._container, self._stream, self._data = require_video(), container, stream, data
         self._demuxer, self._codec = container.format.name, stream.codec_context.name
         self.structure = structure_of(self._demuxer, data)
         self.is_in_decoding_order = self._demuxer in _DECODING_TIMES_ONLY
@@ -71,7 +71,7 @@ class Packets:
                 self._end_place, self._end_time = packet.pos + packet.size, max(self._end_time, until)
                 self._places.append(packet.pos)
             elif packet.size:
-                self._data.release(self._data.size if self._demuxer != "mpegts" else 0)
+                self.structure.release(self._data.size if self._demuxer != "mpegts" else 0)
             if packet.stream.index == index:
                 if not packet.size:
                     self._places.append(self._data.size)

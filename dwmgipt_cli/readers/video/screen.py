@@ -9,8 +9,14 @@ import numpy as np
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.picture import Picture
-from dwmgipt_cli.readers.pictures import channel_of, with_warning
-from dwmgipt_cli.readers.pixels import FALSE_COLOUR, is_colourful, to_picture, unmapped
+from dwmgipt_cli.readers.pictures import (
+    FALSE_COLOUR,
+    channel_of,
+    is_colourful,
+    to_picture,
+    unmapped,
+    with_warning,
+)
 from dwmgipt_cli.readers.thermal.video_counts import counts_in
 
 # Ordinary video keeps black at 16 and white at 235.
@@ -59,9 +65,7 @@ class Screen:
         return self._has_left_range
 
     def picture(self, frame: Any, is_full_range: bool) -> Picture:
-        if self._settings.radiometric and (
-            counts := counts_in(frame, is_ravi=self._is_ravi, is_lossy=self._is_lossy)
-        ):
+        if self._settings.radiometric and (counts := counts_in(frame, self._is_ravi, self._is_lossy)):
             return counts
         picture = self._as_stored(frame, is_full_range)
         if frame.interlaced_frame and self._settings.deinterlace and frame.height >= 4:
@@ -136,10 +140,8 @@ def _leaves_range(luma: Array, is_thorough: bool) -> bool:
     sample = luma if is_thorough else luma[::16, ::16]
     if np.count_nonzero(sample - np.uint8(BLACK) > WHITE - BLACK) > RINGING_AREA * sample.size:
         return True
-    for excess, sign, limit, (x, y) in (
-        (high - WHITE, 1, WHITE, brightest),
-        (BLACK - low, -1, BLACK, darkest),
-    ):
+    extremes = (high - WHITE, 1, WHITE, brightest), (BLACK - low, -1, BLACK, darkest)
+    for excess, sign, limit, (x, y) in extremes:
         if excess <= RINGING_LEVELS:
             continue
         # The excess less a share of the edge's height, which is |luma − across| within 3 pixels.
