@@ -23,7 +23,7 @@ from dwmgipt_cli.pipeline.result import EndedTrack, Result, TrackEvent
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.pipeline.stream import Event, Recording, RecordingEnd, Stream, searched
 from dwmgipt_cli.readers.frames import frames_of
-from dwmgipt_cli.readers.ignore_mask import find_ignore_mask, read_ignore_mask
+from dwmgipt_cli.readers.images import find_ignore_mask, read_ignore_mask
 from dwmgipt_cli.readers.inputs import Finder
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.pictures import picture_of

@@ -13,7 +13,7 @@ from dwmgipt_cli import __version__
 from dwmgipt_cli.commands.options import chosen, jobs_option, quiet_option, settings_options
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.pipeline.presets import Choice, preset_names
-from dwmgipt_cli.readers.ignore_mask import find_ignore_mask, read_ignore_mask
+from dwmgipt_cli.readers.images import find_ignore_mask, read_ignore_mask
 from dwmgipt_cli.record.database import Busy
 from dwmgipt_cli.runs.messages import Messages, counted, passed_over_text
 from dwmgipt_cli.runs.run import WAIT_SECONDS, Request, Run

@@ -16,7 +16,7 @@ from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.pipeline.frame import bright_views, left_out
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.progress import say
-from dwmgipt_cli.readers.ignore_mask import find_ignore_mask, read_ignore_mask
+from dwmgipt_cli.readers.images import find_ignore_mask, read_ignore_mask
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.selection import parse_roi
 from dwmgipt_cli.scoring.columns import MILLION, UNDEFINED

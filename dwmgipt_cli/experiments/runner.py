@@ -14,7 +14,7 @@ from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.experiments.trials import Trial, frame_keys, load_trial, run_trial, save_trial, variant_key
 from dwmgipt_cli.experiments.variants import Variant
 from dwmgipt_cli.progress import progress
-from dwmgipt_cli.readers.ignore_mask import find_ignore_mask, read_ignore_mask
+from dwmgipt_cli.readers.images import find_ignore_mask, read_ignore_mask
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.scoring.dataset import Pair, evenly_spread, read_pairs
 from dwmgipt_cli.workers.machine import available_cores

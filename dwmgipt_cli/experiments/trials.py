@@ -15,7 +15,7 @@ from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.experiments.variants import SavedMaps, Variant, add_noise
 from dwmgipt_cli.pipeline.stream import searched
-from dwmgipt_cli.readers.ignore_mask import find_ignore_mask
+from dwmgipt_cli.readers.images import find_ignore_mask
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.selection import parse_roi, region_of
 from dwmgipt_cli.runs.settings import network_digests

@@ -20,7 +20,7 @@ from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.pipeline.presets import Choice, choose, load_settings, parse_assignment, preset_names
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.progress import say
-from dwmgipt_cli.readers.ignore_mask import find_ignore_mask
+from dwmgipt_cli.readers.images import find_ignore_mask
 from dwmgipt_cli.scoring.folders import some_of
 from dwmgipt_cli.scoring.pairing import partners
 from dwmgipt_cli.scoring.saved import SavedResults, open_results

@@ -4,7 +4,7 @@ import enum
 import sys
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -183,7 +183,12 @@ def _cause(error: Exception) -> str:
 
 
 class Worker:
-    """Does a job's tasks. A chunk is searched; a list of settled frames gets its images."""
+    """Does a job's tasks. A chunk is searched; a list of settled frames gets its images.
+
+    It is also the stream's `Workers` when all the work is done in this process.
+    """
+
+    count = 0
 
     def __init__(self, job: Job) -> None:
         self.job, self._settings = job, job.settings
@@ -198,6 +203,9 @@ class Worker:
 
     def __call__(self, task: Task) -> list[Frame]:
         return list(self.frames(task))
+
+    def submit(self, task: Task, /) -> Callable[[], Iterator[Frame]]:
+        return lambda: self.frames(task)
 
     def frames(self, task: Task) -> Iterator[Frame]:
         """Lazily, so that a live camera's frame comes out before the next is taken."""
@@ -229,10 +237,8 @@ class Worker:
                 numbers = range(part.start, part.stop or part.start + task.wanted.start - task.start + 1)
                 is_still = part.source.is_still
                 frames += [Frame(part.source, n, None if is_still else indices[n]) for n in numbers]
-        numbered = enumerate(frames, task.start)
-        return [
-            replace(frame, error=cause, is_new=True) for number, frame in numbered if number in task.wanted
-        ]
+        wanted = (frame for number, frame in enumerate(frames, task.start) if number in task.wanted)
+        return [replace(frame, error=cause, is_new=True) for frame in wanted]
 
     @staticmethod
     def _has_gone(chunk: Chunk) -> bool:
@@ -261,11 +267,9 @@ class Worker:
     def _detected(self, frame: Frame, picture: Picture | None) -> Frame:
         if picture is None:
             return frame
-        images, started = self.job.images, time.perf_counter()
+        job, images, started = self.job, self.job.images, time.perf_counter()
         try:
-            result = detect_picture(
-                picture, self._settings, ignore=self.job.ignore, with_maps=images.needs_maps
-            )
+            result = detect_picture(picture, self._settings, ignore=job.ignore, with_maps=images.needs_maps)
             if frame.is_new:
                 frame.seconds, frame.detections = time.perf_counter() - started, result.detections
                 frame.iterations, frame.converged = int(result.iterations), result.converged
@@ -332,10 +336,8 @@ class Worker:
         if not self._settings.track.enabled:
             return self._detected(frame, picture)
         try:
-            maps = self.job.images.needs_maps
-            result = tracked_result(
-                picture, frame.candidates(), self._settings, self.job.ignore, with_maps=maps
-            )
+            maps, ignore = self.job.images.needs_maps, self.job.ignore
+            result = tracked_result(picture, frame.candidates(), self._settings, ignore, with_maps=maps)
             if maps:
                 frame.detections = result.detections
                 frame.iterations, frame.converged = int(result.iterations), result.converged

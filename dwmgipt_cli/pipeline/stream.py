@@ -4,7 +4,6 @@ recordings → chunks (searched by the workers) → tracker (here) → images (b
 """
 
 import contextlib
-import functools
 import itertools
 import math
 import sys
@@ -37,15 +36,6 @@ class Workers(Protocol):
 
     def submit(self, task: Task, /) -> Callable[[], Iterable[Frame]]:
         """Start a task. The function returned waits for its frames."""
-
-
-@dataclass
-class InProcess:
-    worker: Worker
-    count: int = 0
-
-    def submit(self, task: Task, /) -> Callable[[], Iterable[Frame]]:
-        return functools.partial(self.worker.frames, task)
 
 
 @dataclass
@@ -126,11 +116,11 @@ class Stream:
         queue: deque[Any] = deque()
         started = 0
         for item in itertools.chain(items, [None]):
-            started += isinstance(item, Chunk | list)
-            queue.append(self.workers.submit(item) if isinstance(item, Chunk | list) else item)
-            is_last = item is None
+            is_task = isinstance(item, Chunk | list)
+            started += is_task
+            queue.append(self.workers.submit(item) if is_task else item)
             while queue and (
-                is_last or not callable(queue[0]) or started > 2 * self.workers.count or len(queue) > 256
+                item is None or not callable(queue[0]) or started > 2 * self.workers.count or len(queue) > 256
             ):
                 if callable(first := queue.popleft()):
                     started -= 1
@@ -161,17 +151,13 @@ class Stream:
         """Equal shares for the workers. The last is open-ended, so a file's length need only be guessed."""
         cuts, count, settings = [span.start], self.workers.count, self.job.settings.input
         if count and span.source.path:
-            chosen = parse_frames(settings.frames)
-            stop = span.stop or len(
-                range(
-                    chosen.start, min(chosen.stop, estimated_length(span.source.path, settings)), chosen.step
-                )
-            )
+            numbers = parse_frames(settings.frames)
+            chosen = slice(numbers.start, numbers.stop, numbers.step)
+            stop = span.stop or len(range(estimated_length(span.source.path, settings))[chosen])
             length = max(stop - span.start, 1)
             shares = count * math.ceil(length / (count * self._chunk_size))
-            cuts = list(
-                range(span.start, span.start + length, max(-(-length // shares), self._chunk_size // 4))
-            )
+            size = max(math.ceil(length / shares), self._chunk_size // 4)
+            cuts = list(range(span.start, span.start + length, size))
         for start, end in itertools.pairwise([*cuts, span.stop]):
             assert start is not None
             wanted = range(start, end or sys.maxsize)
@@ -197,11 +183,11 @@ class Stream:
     def _linked(self, items: Iterable[Recording | Event]) -> Iterator[Event]:
         """The only serial step: give each frame its clock and, with tracking, settle its detections."""
         last: Frame | None = None
+        number = self.number_track
         for item in items:
             if isinstance(item, Recording):
                 recording, last = item, None
                 linker = recording.linker or Linker(self.job.settings)
-                number = self.number_track
                 for frame in recording.recorded:
                     yield from linker.update(frame, number)
                     last = frame
@@ -265,7 +251,7 @@ def searched(picture: Picture, settings: Settings, ignore: Array | None = None) 
     """The result of a recording of one frame, in which there is nothing to track."""
     job = Job(replace(settings, track=replace(settings.track, enabled=False)), KeptResults(), ignore)
     recording = Recording("", frames=[Reading(Source(""), 0, None, picture)])
-    frame = next(Stream(job, InProcess(Worker(job))).events([recording]))
+    frame = next(Stream(job, Worker(job)).events([recording]))
     assert isinstance(frame, Frame)
     if frame.result is None:
         raise FrameError(frame.error)

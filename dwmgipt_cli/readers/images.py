@@ -1,10 +1,12 @@
-"""Read a file that holds one image, such as a mask, and list such files."""
+"""Read a file that holds one image, such as a true mask or the mask of the pixels to ignore."""
 
 import contextlib
 from pathlib import Path
 
+import numpy as np
+
 from dwmgipt_cli.arrays import Array
-from dwmgipt_cli.errors import FrameError
+from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.names import natural_key
 from dwmgipt_cli.readers.formats import format_for, is_input_file
 from dwmgipt_cli.readers.frames import frames_of
@@ -31,3 +33,25 @@ def read_image(path: Path, max_pixels: int = MAX_PIXELS) -> Array:
 def list_images(folder: Path) -> list[Path]:
     """The image files in a folder, in natural order."""
     return sorted((path for path in folder.iterdir() if is_input_file(path, video=False)), key=natural_key)
+
+
+def find_ignore_mask(settings: InputSettings, config: Path | None) -> Path | None:
+    """The mask's file. `config` is the file that names it, if one does, and is where the search starts."""
+    if not settings.ignore_mask:
+        return None
+    path = Path(settings.ignore_mask).expanduser()
+    # The last place finds the copy in an output folder that has been moved.
+    places = [config.parent / path, path, config.parent / path.name] if config else []
+    return next((place for place in places if place.exists()), path)
+
+
+def read_ignore_mask(path: Path, max_pixels: int) -> Array:
+    """True where the image is above half of its brightest value."""
+    try:
+        image = read_image(path, max_pixels)
+    except FrameError as error:
+        raise UsageError(f"the ignore mask {error}") from None
+    mask = image > np.nanmax(image) / 2
+    if mask.all():
+        raise UsageError(f"the ignore mask {path} covers every pixel. Make the pixels to search black.")
+    return mask

@@ -159,7 +159,15 @@ def locked(out: Path) -> Iterator[None]:
         yield
 
 
-class Database:
+class Queries:
+    db: sqlite3.Connection
+
+    def value(self, query: str, *values: object) -> Any:
+        """The first cell that a query gives, or None."""
+        return next(self.db.execute(query, values), [None])[0]
+
+
+class Database(Queries):
     """Open it for writing only under the folder's lock. With no `path`, it is a scratch record."""
 
     def __init__(self, path: Path | None = None, *, write: bool = False) -> None:
@@ -219,11 +227,6 @@ class Database:
     def commit_if_due(self) -> None:
         if time.monotonic() - self._committed > COMMIT_SECONDS:
             self.commit()
-
-    def value(self, query: str, *values: object) -> Any:
-        """The first cell that a query gives, or None."""
-        found = self.db.execute(query, values).fetchone()
-        return found[0] if found else None
 
     def table(self, name: str, order: str = "1") -> Iterator[dict[str, Any]]:
         """A whole table of any format, by column."""

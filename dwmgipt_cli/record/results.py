@@ -123,9 +123,8 @@ class Record(Database):
         return list(itertools.starmap(StoredRecording, self.db.execute(query)))
 
     def recording(self, number: int) -> StoredRecording:
-        return StoredRecording(
-            *self.db.execute("SELECT * FROM recordings WHERE id = ?", (number,)).fetchone()
-        )
+        cells = self.db.execute("SELECT * FROM recordings WHERE id = ?", (number,)).fetchone()
+        return StoredRecording(*cells)
 
     def recording_for(self, folder: str, origin: bytes, kind: str) -> int:
         """The id of this recording, which is added if it is new."""
@@ -178,10 +177,8 @@ class Record(Database):
     ) -> Iterator[Source]:
         """In order, between two positions. They are read by the page, so the record may change meanwhile."""
         sign, todo = ">=", "AND id IN todo" * only_todo
-        query = (
-            f"recording = ? AND position {{}} ? AND position <= coalesce(?, x'ff') {todo} ORDER BY position"
-        )
-        while page := list(self._sources(f"{query.format(sign)} LIMIT {_PAGE}", recording, position, last)):
+        rest = f"recording = ? AND position <= coalesce(?, x'ff') {todo} ORDER BY position LIMIT {_PAGE}"
+        while page := list(self._sources(f"position {sign} ? AND {rest}", position, recording, last)):
             yield from page
             position, sign = page[-1].position, ">"
 
@@ -194,9 +191,8 @@ class Record(Database):
         """Those with a failed frame, and those that an open recording has frames left of."""
         failed = "id IN (SELECT source FROM frames WHERE error != '')"
         left = "frames IS NOT (SELECT coalesce(max(number) + 1, 0) FROM frames WHERE source = id)"
-        return list(
-            self._sources(f"{failed} OR recording IN (SELECT id FROM recordings WHERE is_open) AND {left}")
-        )
+        is_open = "recording IN (SELECT id FROM recordings WHERE is_open)"
+        return list(self._sources(f"{failed} OR {is_open} AND {left}"))
 
     def add_source(self, source: Source) -> Source:
         """Enter a source, or with its `id`, change it."""
@@ -204,10 +200,8 @@ class Record(Database):
         cells = (source.name, path, source.stamp, source.is_still, start, source.id or None, source.recording)
         rest = (source.position, source.frames, source.id, source.skip, source.most, source.opening)
         is_current = "iif(EXISTS (SELECT 1 FROM sources WHERE id = ? AND is_current ISNULL), NULL, 1)"
-        added = self.db.execute(
-            f"REPLACE INTO sources VALUES ({'?, ' * 9}{is_current}, ?, ?, ?)", cells + rest
-        )
-        return replace(source, id=added.lastrowid or 0)
+        query = f"REPLACE INTO sources VALUES ({'?, ' * 9}{is_current}, ?, ?, ?)"
+        return replace(source, id=self.db.execute(query, cells + rest).lastrowid or 0)
 
     def move_source(self, source: Source) -> None:
         """Change a source whose position may differ, and whatever refers to its frames by that."""
@@ -234,11 +228,10 @@ class Record(Database):
             WHERE (folder, origin) = (SELECT folder, origin FROM recordings WHERE id = ?)
         """
         timed = "recording = ? AND NOT is_still AND start NOTNULL AND most IS NOT 0"
+        latest_before = "position < ? ORDER BY position DESC LIMIT ?"
         for (each,) in self.db.execute(query, (recording,)).fetchall():
             yield from self._sources(f"{timed} AND position BETWEEN ? AND ?", each, start, end)
-            yield from self._sources(
-                f"{timed} AND position < ? ORDER BY position DESC LIMIT ?", each, start, earlier
-            )
+            yield from self._sources(f"{timed} AND {latest_before}", each, start, earlier)
 
     def end_source(self, source: Source, frames: int) -> None:
         self.db.execute("UPDATE sources SET frames = ? WHERE id = ?", (frames, source.id))
@@ -279,10 +272,8 @@ class Record(Database):
 
     def first_to_do(self, source: Source) -> int | None:
         """The first of a source's frames that is missing or is to be revisited."""
-        number, done = (
-            self.value("SELECT number FROM revisits WHERE source = ?", source.id),
-            self.done(source),
-        )
+        number = self.value("SELECT number FROM revisits WHERE source = ?", source.id)
+        done = self.done(source)
         if number is None:
             return None if done == source.frames else done
         return min(number, done) if source.is_intact() else done
@@ -332,13 +323,8 @@ class Record(Database):
         """Keep a frame, whose files must be written already. Return whether that changed the record."""
         solver = frame.seconds, frame.iterations, frame.converged
         cells = (frame.source.id, frame.number, frame.index, frame.error, *solver, frame.suffix, frame.time)
-        place = (
-            frame.offset,
-            frame.clock,
-            *(frame.shape or (None, None)),
-            frame.camera.real,
-            frame.camera.imag,
-        )
+        shape, camera = frame.shape or (None, None), frame.camera
+        place = frame.offset, frame.clock, *shape, camera.real, camera.imag
         found = frame.checksum, frame.version, _encoded_detections(frame), _encoded_blobs(frame)
         is_changed = bool(self.db.execute(_ADD, (*cells, *place, *found)).rowcount)
         if is_changed:
@@ -347,19 +333,20 @@ class Record(Database):
 
     def _outdate(self, source: Source, number: int) -> None:
         """Note which outputs a changed frame affects. The note is committed together with the frame."""
-        self.db.execute(
-            "INSERT OR IGNORE INTO outdated_blocks VALUES (?, ?)", (source.name, number // BLOCK_FRAMES)
-        )
+        block = source.name, number // BLOCK_FRAMES
+        self.db.execute("INSERT OR IGNORE INTO outdated_blocks VALUES (?, ?)", block)
         query = """
             INSERT INTO outdated_recordings VALUES (?1, ?2, ?3)
             ON CONFLICT DO UPDATE SET (position, number) = (?2, ?3) WHERE (?2, ?3) < (position, number)
         """
         self.db.execute(query, (source.recording, source.position, number))
 
+    def outdate_blocks(self, *, only_with_detections: bool = False) -> None:
+        blocks = "SELECT name, block FROM totals JOIN sources ON id = source WHERE found OR NOT ?"
+        self.db.execute(f"INSERT OR IGNORE INTO outdated_blocks {blocks}", (only_with_detections,))
+
     def outdate_all(self) -> None:
-        self.db.execute(
-            "INSERT OR IGNORE INTO outdated_blocks SELECT name, block FROM totals JOIN sources ON id = source"
-        )
+        self.outdate_blocks()
         self.db.execute("REPLACE INTO outdated_recordings SELECT id, '', 0 FROM recordings")
 
     def outdated_from(self, recording: int) -> Mark | None:
@@ -451,9 +438,8 @@ class Record(Database):
     def frames_between(self, recording: int, start: Mark, stop: Mark | None) -> Iterator[Frame]:
         for source in self.sources_in(recording, start[0], stop[0] if stop else None):
             first = start[1] if source.position == start[0] else 0
-            yield from self.frames_of(
-                source, first, stop[1] if stop and source.position == stop[0] else 2**62
-            )
+            end = stop[1] if stop and source.position == stop[0] else 2**62
+            yield from self.frames_of(source, first, end)
 
     # Tracks and stretches of time
 
@@ -466,12 +452,9 @@ class Record(Database):
     def spans(self, kind: str, recording: int, reaching: int = 0) -> list[StoredSpan]:
         """Those that end at the place `reaching` or later, in order."""
         query = "SELECT id, first, last, cells FROM spans WHERE kind = ? AND recording = ? AND last >= ?"
-        rows = self.db.execute(query, (kind, recording, reaching))
-        return [
-            StoredSpan(number, first, last, json.loads(cells)) for number, first, last, cells in sorted(rows)
-        ]
+        rows = sorted(self.db.execute(query, (kind, recording, reaching)))
+        return [StoredSpan(number, first, last, json.loads(cells)) for number, first, last, cells in rows]
 
     def drop_span(self, kind: str, recording: int, number: int) -> None:
-        self.db.execute(
-            "DELETE FROM spans WHERE (kind, recording, id) = (?, ?, ?)", (kind, recording, number)
-        )
+        key = kind, recording, number
+        self.db.execute("DELETE FROM spans WHERE (kind, recording, id) = (?, ?, ?)", key)

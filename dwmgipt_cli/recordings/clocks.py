@@ -38,11 +38,9 @@ def retime(record: Record, settings: Settings, recording: int, position: str = "
 
 
 def _moves(frame: Frame, timeline: Timeline) -> bool:
-    before = frame.offset + (frame.time or 0.0), frame.clock or 0.0
+    seconds, clock = frame.offset + (frame.time or 0.0), frame.clock or 0.0
     timeline.place(frame)
-    return (
-        max(abs(frame.offset + (frame.time or 0.0) - before[0]), abs((frame.clock or 0.0) - before[1])) > 1e-4
-    )
+    return max(abs(frame.offset + (frame.time or 0.0) - seconds), abs((frame.clock or 0.0) - clock)) > 1e-4
 
 
 def correct_clocks(record: Record, settings: Settings) -> None:
@@ -67,13 +65,9 @@ def _correct(record: Record, settings: Settings, recording: int, *, is_joined: b
     if is_joined:
         corrected = in_time_order(sources, "", settings)
         # Files keep their positions unless the corrected clocks put them in another order.
-        if all(
-            a.position[:CLOCK_DIGITS] <= b.position[:CLOCK_DIGITS] for a, b in itertools.pairwise(corrected)
-        ):
-            corrected = [
-                replace(new, position=f"{new.position[:CLOCK_DIGITS]}{n:06d}")
-                for n, new in enumerate(corrected)
-            ]
+        clocks = [each.position[:CLOCK_DIGITS] for each in corrected]
+        if clocks == sorted(clocks):
+            corrected = [replace(each, position=f"{clocks[n]}{n:06d}") for n, each in enumerate(corrected)]
     else:
         corrected = [replace(each, start=next(iter(starts_in(each, settings)), None)) for each in sources]
     for source in corrected:

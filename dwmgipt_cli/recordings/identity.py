@@ -71,20 +71,18 @@ class Identity:
             named = starts_of(path, recorded_at(path, self.settings.input), rules)
         return named[0] if named else None
 
-    def opening_of(self, source: Source) -> int | None:
+    def checksum_of(self, source: Source, number: int) -> int | None:
+        """Of the frame as its file has it now; None if it cannot be read."""
         with contextlib.closing(SpanReader(self.settings.input)) as reader:
-            picture = reader.picture(source, 0)
+            picture = reader.picture(source, number)
         return None if isinstance(picture, FrameError) else checksum(picture)
 
     @functools.cached_property
     def _vanished(self) -> dict[tuple[str, str], Source]:
         """The videos that are no longer where they were, by their stamps and by their names and sizes."""
-        gone = (
-            s for s in self.record.sources(only_videos=True) if s.stamp and not os.path.lexists(s.path or "")
-        )
-        return {
-            key: source for source in gone if source.path for key in self._keys(source.path, source.stamp)
-        }
+        videos = (each for each in self.record.sources(only_videos=True) if each.stamp)
+        gone = ((each, path) for each in videos if (path := each.path) and not os.path.lexists(path))
+        return {key: source for source, path in gone for key in self._keys(path, source.stamp)}
 
     @staticmethod
     def _keys(path: Path, stamp: str) -> list[tuple[str, str]]:
@@ -99,9 +97,8 @@ class Identity:
             start = self.start_of(path, is_still=False)
             is_unclaimed = self.record.source(old.id) == old and self.record.done(old)
             # The two readings of the hour that the clocks repeat count as one.
-            if is_unclaimed and (
-                not start or not old.start or abs(old.start.clock - start.clock) in (0, 3600)
-            ):
+            is_same_time = not start or not old.start or abs(old.start.clock - start.clock) in (0, 3600)
+            if is_unclaimed and is_same_time:
                 is_same = self.first_change(source) == self.record.done(old)
                 return self.record.add_source(source) if is_same else None
         return None

@@ -5,8 +5,9 @@ import os
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.faults import OwnFault
@@ -16,9 +17,9 @@ from dwmgipt_cli.readers.frames import frames_of
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.inputs import Finder, Input
 from dwmgipt_cli.readers.protocol import NoFrames, decoding
-from dwmgipt_cli.readers.recordings import Source, is_still, readings, stamp_of
+from dwmgipt_cli.readers.recordings import Source, chosen, is_still, readings, stamp_of
 from dwmgipt_cli.readers.selection import parse_frames
-from dwmgipt_cli.record.database import connect
+from dwmgipt_cli.record.database import Queries, connect
 from dwmgipt_cli.record.results import numbered_range
 
 
@@ -31,7 +32,7 @@ class Entry(NamedTuple):
     suffix: str
 
 
-class Listing:
+class Listing(Queries):
     """The input files of one run, on disk so that memory is flat in their number."""
 
     def __init__(self, inputs: Iterable[Input]) -> None:
@@ -43,23 +44,18 @@ class Listing:
             CREATE INDEX by_stem ON files (stem, root);
             """
         )
-        rows = (
-            (os.fsencode(f.path), os.fsencode(f.root), *split_suffix(as_text(f.relative))) for f in inputs
-        )
+        rows = ((*map(os.fsencode, (f.path, f.root)), *split_suffix(as_text(f.relative))) for f in inputs)
         # A file that is given twice is done once.
         self.db.executemany("INSERT OR IGNORE INTO files VALUES (?, ?, ?, ?)", rows)
-
-    def _value(self, query: str, *values: object) -> Any:
-        return next(self.db.execute(query, values), [None])[0]
 
     def close(self) -> None:
         self.db.close()
 
     def __len__(self) -> int:
-        return self._value("SELECT count(*) FROM files")
+        return self.value("SELECT count(*) FROM files")
 
     def __contains__(self, path: object) -> bool:
-        return bool(self._value("SELECT 1 FROM files WHERE path = ?", os.fsencode(str(path))))
+        return bool(self.value("SELECT 1 FROM files WHERE path = ?", os.fsencode(str(path))))
 
     def __iter__(self) -> Iterator[Entry]:
         return self.without(lambda path: False)
@@ -87,14 +83,13 @@ class Listing:
 
     def has_twin(self, entry: Entry) -> bool:
         """Whether the folder has this name under another suffix too."""
-        return (
-            self._value("SELECT count(*) FROM files WHERE stem = ? AND root = ?", entry.stem, entry.root) > 1
-        )
+        query = "SELECT count(*) FROM files WHERE stem = ? AND root = ?"
+        return self.value(query, entry.stem, entry.root) > 1
 
     def has_numbered_files(self, entry: Entry) -> bool:
         """Whether a folder of this name holds files that are numbered like the frames of a video."""
         query = "SELECT 1 FROM files WHERE stem BETWEEN ? AND ? AND stem GLOB ? AND root = ?"
-        return bool(self._value(query, *numbered_range(entry.stem), entry.root))
+        return bool(self.value(query, *numbered_range(entry.stem), entry.root))
 
 
 def list_inputs(finder: Finder, arguments: Sequence[str], ignore_mask: Path | None) -> Listing:
@@ -128,11 +123,8 @@ def is_being_written(path: Path, settings: InputSettings, seconds: float) -> boo
     except FrameError as error:
         return not isinstance(error, OwnFault)
     fault = ""
-    try:
-        with contextlib.closing(frames_of(path, settings)) as frames:
-            for reading in readings(Source(""), frames):
-                fault = str(reading.content) if isinstance(reading.content, FrameError) else ""
-    except FrameError as error:
-        fault = str(error)
+    with contextlib.closing(frames_of(path, settings)) as frames:
+        for reading in readings(Source(""), chosen(frames, replace(settings, frames=""))):
+            fault = str(reading.content) if isinstance(reading.content, FrameError) else ""
     # Time mends no other fault, such as a missing extra or too large a frame.
     return "truncated" in fault or stamp_of(path) != stamp

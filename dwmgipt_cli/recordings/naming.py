@@ -15,6 +15,8 @@ from dwmgipt_cli.readers.recordings import Source
 from dwmgipt_cli.record.results import Record
 from dwmgipt_cli.recordings.listing import Entry, Listing
 
+# Tells whether the file at a path is the one that a source had elsewhere.
+IsCopy = Callable[[Source, Path], bool]
 NUMBERED = re.compile(r"(.*)/[0-9]{6,}", re.DOTALL)
 # Some recorders begin a new folder each day or hour.
 _DATED_FOLDERS = re.compile(r"(^|/)20\d\d[-_./]?[01]\d[-_./\d]*$")
@@ -25,7 +27,7 @@ def alternatives(name: str) -> Iterator[str]:
 
 
 def recording_key(
-    name: str, path: Path, *, is_still: bool, is_joined: bool, pattern: str = ""
+    name: str, path: Path, is_still: bool, is_joined: bool, pattern: str = ""
 ) -> tuple[str, bytes, str]:
     """A file's recording. Files from two folders are two recordings, even under one name."""
     folder = name.rpartition("/")[0]
@@ -83,21 +85,10 @@ class Namer:
     """`any_case` says that the output disk takes `A` and `a` for one name."""
 
     def __init__(
-        self,
-        listing: Listing,
-        record: Record,
-        settings: Settings,
-        is_copy: Callable[[Source, Path], bool],
-        *,
-        any_case: bool,
+        self, listing: Listing, record: Record, settings: Settings, is_copy: IsCopy, *, any_case: bool
     ) -> None:
-        self._listing, self._record, self._settings, self._any_case = (
-            listing,
-            record,
-            settings.input,
-            any_case,
-        )
-        self._joining, self._is_copy = settings.recording, is_copy
+        self._listing, self._record, self._settings = listing, record, settings
+        self._is_copy, self._any_case = is_copy, any_case
         self._prefixes = record.prefixes()
         self._gone_roots: list[bytes] = []
         if new_roots := listing.roots() - set(self._prefixes):
@@ -141,13 +132,8 @@ class Namer:
 
     def _key(self, source: Source, *, is_joined: bool) -> tuple[str, bytes, str]:
         assert source.path
-        return recording_key(
-            source.name,
-            source.path,
-            is_still=source.is_still,
-            is_joined=is_joined,
-            pattern=self._joining.pattern,
-        )
+        pattern = self._settings.recording.pattern
+        return recording_key(source.name, source.path, source.is_still, is_joined, pattern)
 
     def follow(self, moved: Source) -> None:
         """Move a recording with its file. A joined one stays if the file moved within its folder."""
@@ -159,13 +145,10 @@ class Namer:
 
     def recording_of(self, source: Source) -> int:
         """A new file's recording. A new input folder takes over from one that has gone."""
-        folder, origin, kind = self._key(source, is_joined=self._joining.join)
+        folder, origin, kind = self._key(source, is_joined=self._settings.recording.join)
         for each in self._record.recordings() if kind == "joined" and self._gone_roots else ():
-            if (
-                each.folder == folder
-                and each.kind.startswith(kind)
-                and each.origin.startswith(tuple(self._gone_roots))
-            ):
+            is_same_camera = each.folder == folder and each.kind.startswith(kind)
+            if is_same_camera and each.origin.startswith(tuple(self._gone_roots)):
                 self._record.update_recording(each.id, origin=origin)
         return self._record.recording_for(folder, origin, kind)
 
@@ -173,7 +156,7 @@ class Namer:
         """A file whose path `is_reused` is numbered, since its suffix would not tell it from the earlier."""
         plain, listing = self._prefixes[entry.root] + entry.stem, self._listing
         shares = listing.has_twin(entry) or (
-            listing.has_numbered_files(entry) and may_hold_several(entry.path, self._settings)
+            listing.has_numbered_files(entry) and may_hold_several(entry.path, self._settings.input)
         )
         names = itertools.chain([] if shares else [plain], alternatives(plain + entry.suffix))
         if is_reused:
@@ -183,7 +166,7 @@ class Namer:
     def _is_free(self, name: str, path: Path) -> bool:
         if self._record.source_named(name, any_case=self._any_case):
             return False
-        if self._record.has_numbered_sources(name) and may_hold_several(path, self._settings):
+        if self._record.has_numbered_sources(name) and may_hold_several(path, self._settings.input):
             return False
         numbered = NUMBERED.fullmatch(name)
         owner = numbered and self._record.source_named(numbered[1], any_case=self._any_case)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from dwmgipt_cli.errors import AffectsCount, FrameError
+from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.faults import OwnFault
 from dwmgipt_cli.names import natural_key
 from dwmgipt_cli.pipeline.chunks import GONE, Frame, Job
@@ -44,10 +44,8 @@ class Plan:
         record, settings = self.record, self.job.settings
         self._identity = Identity(record, settings)
         self._namer = Namer(listing, record, settings, self._identity.is_copy, any_case=any_case)
-        self._videos = Videos(record, settings, self.warn, self.remove_images)
-        self._is_edit = functools.cache(
-            lambda recording: any(map(Source.is_intact, record.sources_in(recording)))
-        )
+        self.videos = Videos(record, settings, self.warn, self.remove_images)
+        self._has_intact = functools.cache(lambda each: any(map(Source.is_intact, record.sources_in(each))))
         to_join: dict[int, list[tuple[Source, bool, bool]]] = defaultdict(list)
         for entry in listing.without(record.is_finished):
             try:
@@ -97,10 +95,9 @@ class Plan:
         if source:
             self._resume(source)
         elif (still := is_still(entry.path, settings.input)) or not settings.recording.join:
+            add = self._add_still if still else self.videos.add
             if not is_waiting:
-                (self._add_still if still else self._videos.add)(
-                    self._new_source(entry, is_reused, still=still)
-                )
+                add(self._new_source(entry, is_reused, still=still))
         else:
             source = record.add_source(self._new_source(entry, is_reused, still=False))
             to_join[source.recording].append((source, is_reused, is_waiting))
@@ -110,8 +107,7 @@ class Plan:
         failure = next(self.record.frames_of(source, where="failed"), None)
         if source.is_still or failure is None or any(self.record.frames_of(source, where="good")):
             return False
-        with contextlib.closing(SpanReader(self.job.settings.input)) as reader:
-            return not isinstance(reader.picture(source, failure.number), FrameError)
+        return self._identity.checksum_of(source, failure.number) is not None
 
     def _settle_removed(self, listing: Listing) -> None:
         """A removed file that only failed is forgotten. One that was not finished must fail, to say so."""
@@ -148,7 +144,7 @@ class Plan:
             source,
             recording=self._namer.recording_of(source),
             frames=1 if still else None,
-            opening=None if still or not settings.track.enabled else self._identity.opening_of(source),
+            opening=None if still or not settings.track.enabled else self._identity.checksum_of(source, 0),
         )
 
     def _add_still(self, source: Source) -> Source:
@@ -169,13 +165,12 @@ class Plan:
             position = source.position
             if is_reused and position < last:
                 # A name that comes round again says nothing of the order.
-                position = (
-                    f"{last.partition(chr(3))[0]}\x03{source.stamp.split()[1]}{natural_key(source.name)}"
-                )
+                before, written_at = last.partition("\x03")[0], source.stamp.split()[1]
+                position = f"{before}\x03{written_at}{natural_key(source.name)}"
             placed.append((replace(source, id=0, position=position), is_waiting))
         placed.sort(key=lambda pair: pair[0].position)
         for source, _ in itertools.takewhile(lambda pair: not pair[1], placed):
-            self._videos.add(source)
+            self.videos.add(source)
 
     def _changed(self, source: Source, entry: Entry) -> tuple[Source | None, bool]:
         """The source as it goes on, or None if the file is a new one; and whether its name was in use."""
@@ -186,13 +181,11 @@ class Plan:
         if first is None or (first.checksum is None and not has_found):
             self._drop(source)
             return None, False
-        change, is_as_long = (
-            self._identity.first_change(current),
-            size_in(current.stamp) == size_in(source.stamp),
-        )
+        change = self._identity.first_change(current)
+        is_as_long = size_in(current.stamp) == size_in(source.stamp)
         if change == record.done(source) and (source.is_still or is_as_long):
             return record.add_source(current), False
-        if source.is_still and self._is_edit(source.recording):
+        if source.is_still and self._has_intact(source.recording):
             if has_found:
                 self.warn(f"{entry.path}: the file has changed. Its earlier detections are in replaced.csv.")
             record.keep_replaced(source)
@@ -213,24 +206,18 @@ class Plan:
         record, is_shorter = self.record, int(size_in(source.stamp)) < int(size_in(old.stamp))
         if change < record.done(old):
             if is_shorter:
-                self.warn(
-                    AffectsCount(
-                        f"{old.path}: the file was cut short. Its lost detections are in replaced.csv."
-                    )
-                )
+                text = "the file was cut short. Its lost detections are in replaced.csv."
+                self.videos.warn_of_count(old, text)
                 record.keep_replaced(old, change)
                 self.remove_images(old)
             # Frames that are searched again stay until then, so that their tracks keep their ids.
-            if (
-                self.job.settings.track.enabled
-                and not is_shorter
-                and any(record.frames_of(old, change, where="good"))
-            ):
+            is_kept = self.job.settings.track.enabled and not is_shorter
+            if is_kept and any(record.frames_of(old, change, where="good")):
                 record.add_revisit(old, change)
             else:
                 record.drop(old, change)
             self._note(old, change)
-        return self._videos.add(replace(source, frames=None, most=None))
+        return self.videos.add(replace(source, frames=None, most=None))
 
     def _resume(self, source: Source) -> None:
         """Mark a known file that has frames left, or failed ones that may now succeed."""
@@ -263,12 +250,8 @@ class Plan:
         # The first stills of a recording are compared with later ones, so they change together.
         place = record.place_of(recording, mark)
         kept = checkpoints.latest(record, recording, place if place > self.job.overlap[0] else 0)
-        redone = (
-            s
-            for s in record.sources_in(recording, kept.position if kept else "")
-            if not kept or s.position > kept.position
-        )
-        if not all(source.is_intact() for source in redone):
+        start = kept.position if kept else ""
+        if not all(each.is_intact() for each in record.sources_in(recording, start) if each.position > start):
             for source in record.sources_in(recording, mark[0], only_todo=True):
                 if source.position <= latest.position and not record.done(source):
                     record.forget(source)
@@ -280,9 +263,7 @@ class Plan:
 
     def _apart(self, source: Source) -> Source:
         """A late still whose successors have gone goes at the end of another recording."""
-        self.warn(
-            AffectsCount(f"{source.path}: this came after later files were done, so it is tracked apart.")
-        )
+        self.videos.warn_of_count(source, "this came after later files were done, so it is tracked apart.")
         stored = self.record.recording(source.recording)
         for number in itertools.count(1):
             other = self.record.recording_for(stored.folder, stored.origin, f"{stored.kind} late {number}")

@@ -57,9 +57,8 @@ class Comparer:
 
     def _moment(self, frame: Frame) -> Moment:
         targets = tuple(complex(found.x, found.y) for found in frame.detections)
-        return Moment(
-            self._seconds(frame.index, frame.time), None if frame.error else frame.checksum, targets
-        )
+        seconds = self._seconds(frame.index, frame.time)
+        return Moment(seconds, None if frame.error else frame.checksum, targets)
 
     def moments(self, source: Source) -> list[Moment]:
         """A source's frames, without those that fail at its end. The record is used if it has them all."""
@@ -67,9 +66,7 @@ class Comparer:
             moments = self.recorded(source)
         else:
             moments = [
-                Moment(self._seconds(index, picture.time), checksum(picture))
-                if picture
-                else Moment(self._seconds(index, None), None)
+                Moment(self._seconds(index, picture and picture.time), picture and checksum(picture))
                 for index, picture in self._pictures(source, 0, None)
             ]
         while moments and moments[-1].checksum is None:
@@ -176,15 +173,18 @@ class Comparer:
                 if len(around) > 2:
                     return count
         for count in range(most, 1, -1) if old.start and new.start else ():
-            if matches(count, _show_the_same) and not any(
-                matches(count + n, _show_the_same) for n in (-2, 2)
-            ):
+            rivals = (matches(count + n, _show_the_same) for n in (-2, 2))
+            if matches(count, _show_the_same) and not any(rivals):
                 return count
         return 0
 
 
 def _resolution(old: Source, new: Source) -> float:
     return max(source.start.resolution for source in (old, new) if source.start)
+
+
+def _good(moments: list[Moment]) -> Iterator[tuple[int, Moment]]:
+    return ((number, each) for number, each in enumerate(moments) if each.checksum is not None)
 
 
 def _clock_errors(
@@ -194,14 +194,8 @@ def _clock_errors(
     if not old.start or not new.start:
         return None
     lead, reach = new.start.clock - old.start.clock, _resolution(old, new)
-    errors = {
-        n: each.seconds - lead - ours[0].seconds for n, each in enumerate(theirs) if each.checksum is not None
-    }
-    errors |= {
-        -n: theirs[0].seconds - lead - each.seconds
-        for n, each in enumerate(ours)
-        if each.checksum is not None
-    }
+    errors = {n: each.seconds - lead - ours[0].seconds for n, each in _good(theirs)}
+    errors |= {-n: theirs[0].seconds - lead - each.seconds for n, each in _good(ours)}
     allowed = {shift: error for shift, error in errors.items() if abs(error) <= reach}
     # A remux may stamp a file with the time at which it was made.
     is_restamped = "metadata" in (old.start.origin, new.start.origin) and old.opening == new.opening
@@ -213,18 +207,14 @@ def must_overlap(old: Source, theirs: list[Moment], new: Source, ours: list[Mome
     if not (old.start and new.start and theirs and ours):
         return False
     lead = new.start.clock - old.start.clock
-    overlap = min(theirs[-1].seconds, lead + ours[-1].seconds) - max(
-        theirs[0].seconds, lead + ours[0].seconds
-    )
-    return overlap >= _resolution(old, new) - 0.05
+    start = max(theirs[0].seconds, lead + ours[0].seconds)
+    end = min(theirs[-1].seconds, lead + ours[-1].seconds)
+    return end - start >= _resolution(old, new) - 0.05
 
 
 def _pairs(theirs: list[Moment], ours: list[Moment], shift: int) -> Iterator[tuple[Moment, Moment]]:
-    return zip(
-        itertools.islice(theirs, max(shift, 0), None),
-        itertools.islice(ours, max(-shift, 0), None),
-        strict=False,
-    )
+    skipped = itertools.islice(theirs, max(shift, 0), None), itertools.islice(ours, max(-shift, 0), None)
+    return zip(*skipped, strict=False)
 
 
 def _are_equal(pairs: Iterable[tuple[Moment, Moment]]) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from dwmgipt_cli.pipeline.chunks import Frame, Job, Role
 from dwmgipt_cli.pipeline.linking import Linker
-from dwmgipt_cli.pipeline.stream import Recording
+from dwmgipt_cli.pipeline.stream import Event, Recording, Stream
 from dwmgipt_cli.readers.recordings import Source, Span
 from dwmgipt_cli.record import checkpoints
 from dwmgipt_cli.record.checkpoints import StoredCheckpoint
@@ -33,16 +33,16 @@ def recordings_to_do(record: Record, job: Job) -> Iterator[Recording]:
         yield recording
 
 
-def revisits(record: Record, job: Job) -> Iterator[Recording]:
-    """Each must be recorded before the next is taken, since that one reads the record."""
+def revisited(stream: Stream, record: Record) -> Iterator[Event]:
+    """Track the noted parts again. Each gets a stream of its own, since the next one reads its results."""
     while sources := record.sources_to_revisit():
         source = sources[0]
-        revisit = Revisit(record, job, record.recording(source.recording))
-        yield revisit.recording(source, record.first_to_do(source) or 0)
+        revisit = Revisit(record, stream.job, record.recording(source.recording))
+        yield from stream.events([revisit.recording(source, record.first_to_do(source) or 0)])
 
 
 def _leave_for_revisit(record: Record, stored: StoredRecording) -> bool:
-    """Whether a video's new frames cannot simply follow a checkpoint. They are then noted for `revisits`."""
+    """Whether a video's new frames cannot simply follow a checkpoint. They are then noted for `revisited`."""
     if stored.kind.startswith("stills"):
         return False
     is_revisited = any(source.recording == stored.id for source in record.sources_to_revisit())

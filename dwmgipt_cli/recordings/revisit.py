@@ -136,9 +136,8 @@ class Revisit:
                 self._rename(new, old, record.frames_between(recording, self.first, self.stop))
             elif self.stop:
                 new = new or checkpoints.reserve_track_id(record, recording)
-                self._rename(
-                    old, new, self._while_seen(old, record.frames_between(recording, self.stop, None))
-                )
+                later = record.frames_between(recording, self.stop, None)
+                self._rename(old, new, self._while_seen(old, later))
         retime(record, self.job.settings, recording, self.first[0])
 
     def _while_seen(self, track: int, frames: Iterator[Frame]) -> Iterator[Frame]:

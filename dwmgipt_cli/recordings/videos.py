@@ -88,13 +88,12 @@ class Videos:
             if self.settings.track.enabled and self.settings.recording.join:
                 record.add_unchecked(source)
             if is_new and self.settings.track.enabled and self._has_later_results(source):
-                self.warn(
-                    AffectsCount(
-                        f"{source.path}: this came after later files were done. "
-                        "It is joined to its neighbours."
-                    )
-                )
+                text = "this came after later files were done. It is joined to its neighbours."
+                self.warn_of_count(source, text)
         return source
+
+    def warn_of_count(self, source: Source, text: str) -> None:
+        self.warn(AffectsCount(f"{source.path}: {text}"))
 
     def _has_later_results(self, source: Source) -> bool:
         later = self.record.sources_in(source.recording, source.position)
@@ -108,20 +107,15 @@ class Videos:
         if not source.path or not source.is_intact():
             return 0.0
         if source.id not in self._seconds or not source.id:
-            seconds = (
-                estimated_length(source.path, reading) / rate
-                if rate
-                else estimated_seconds(source.path, reading)
-            )
-            self._seconds[source.id] = seconds
+            length = estimated_length(source.path, reading) if rate else 0
+            self._seconds[source.id] = length / rate if rate else estimated_seconds(source.path, reading)
         return self._seconds[source.id]
 
     def _suspects(self, source: Source) -> list[Source]:
         """The videos that open with the same picture, and its camera's that overlap it in time."""
         record, start = self.record, source.start
-        found = [
-            each for each in record.videos_opening_with(source.opening) if not _are_named_apart(each, source)
-        ]
+        alike = record.videos_opening_with(source.opening)
+        found = [each for each in alike if not _are_named_apart(each, source)]
         if start and record.recording(source.recording).kind.startswith("joined"):
             length = self._duration(source)
             bounds = _sortable(start.clock), _sortable(start.clock + length + 1)
@@ -130,9 +124,8 @@ class Videos:
                 lead, other_length = each.start.clock - start.clock, self._duration(each)
                 overlap = min(length, lead + other_length) - max(lead, 0)
                 resolution = max(start.resolution, each.start.resolution)
-                if overlap >= (
-                    -resolution if min(length, other_length) < SHORT_SECONDS else resolution - 0.1
-                ):
+                is_short = min(length, other_length) < SHORT_SECONDS
+                if overlap >= (-resolution if is_short else resolution - 0.1):
                     found.append(each)
         others = {each for each in found if each.id != source.id and each.most != 0}
         return sorted(others, key=lambda each: (each.position, each.id))
@@ -187,10 +180,8 @@ class Videos:
         return replace(source, skip=source.skip + skip, most=most, frames=frames, position=position)
 
     def _warn_of_repeats(self, source: Source, other: Source, count: int, *, is_copy: bool) -> None:
-        what = (
-            "all of its frames are" if is_copy else f"it overlaps another file, and {count} of its frames are"
-        )
-        self.warn(AffectsCount(f"{source.path}: {what} also in {other.path}. They are counted once."))
+        what = "all" if is_copy else f"it overlaps another file, and {count}"
+        self.warn_of_count(source, f"{what} of its frames are also in {other.path}. They are counted once.")
 
     def _cut(self, source: Source, most: int) -> None:
         """Leave a source only its first frames, as another file holds the rest."""
@@ -207,11 +198,10 @@ class Videos:
     def _beside(self, source: Source, rival: Source) -> Source:
         """A file with other pictures of the same time is tracked apart, unless it simply comes next."""
         record, home = self.record, self.record.recording(source.recording)
-        self.warn(
-            AffectsCount(
-                f"{source.path}: it overlaps {rival.path} in time, but their pictures do not match, so "
-                "both are counted. Is it from a second camera, or was the clock reset?"
-            )
+        self.warn_of_count(
+            source,
+            f"it overlaps {rival.path} in time, but their pictures do not match, so both are counted. "
+            "Is it from a second camera, or was the clock reset?",
         )
         for number in itertools.count():
             kind = f"{home.kind} {number}" if number else home.kind

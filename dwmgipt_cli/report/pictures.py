@@ -11,7 +11,7 @@ from dwmgipt_cli.report.layers import Layers
 from dwmgipt_cli.report.page import data_url
 from dwmgipt_cli.report.run import Found
 from dwmgipt_cli.writers.encode import encode_image
-from dwmgipt_cli.writers.stretch import scene_range, scene_values, stretched
+from dwmgipt_cli.writers.overlay import scene_range, scene_values, stretched
 
 Picture = dict[str, Any]
 LONGEST_SIDE = 1400

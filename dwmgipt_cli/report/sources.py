@@ -21,13 +21,11 @@ def read_sources(out: Path, names: Iterable[str]) -> Iterator[tuple[str, Array |
         yield name, FrameError(f"{name}: the run has no such frame.")
     with contextlib.closing(SpanReader(settings)) as reader:
         for frame in sorted(filter(None, frames.values()), key=lambda frame: (frame.source.id, frame.number)):
-            source, gone = (
-                frame.source,
-                FrameError(
-                    "the file has changed or gone since the run."
-                    if frame.source.path
-                    else "a pipe cannot be read again."
-                ),
+            source = frame.source
+            gone = FrameError(
+                "the file has changed or gone since the run."
+                if frame.source.path
+                else "a pipe cannot be read again."
             )
             picture = reader.picture(source, frame.number) if source.is_intact() else gone
             place = source.path or source.name

@@ -1,7 +1,6 @@
 """Cut a recording's clips anew, and keep their rows in step with their files."""
 
 from collections import deque
-from collections.abc import Callable
 
 from dwmgipt_cli.pipeline.chunks import Frame
 from dwmgipt_cli.record.results import Record, StoredRecording
@@ -16,29 +15,21 @@ def can_be_cut(record: Record, recording: int, clip: StoredClip) -> bool:
 
 
 class ClipSink:
-    """Takes frames from the place `start` on, and replaces the `outdated` clips.
+    """Takes frames from the place `start` on, and replaces the `old` clips.
 
     One whose source files have gone keeps its video. Only its row is made again, as ids or times may differ.
     """
 
     def __init__(
-        self,
-        record: Record,
-        recording: StoredRecording,
-        warn: Callable[[str], None],
-        footage: Footage,
-        start: int,
-        outdated: list[StoredClip],
+        self, record: Record, recording: StoredRecording, footage: Footage, start: int, old: list[StoredClip]
     ) -> None:
-        self._record, self._recording, self._warn, self._settings = record, recording, warn, footage.settings
-        self._out, self._events = (
-            record.path.parent,
-            EventSink(record.path.parent, footage, self._keep, start),
-        )
-        self._kept = deque(clip for clip in outdated if not can_be_cut(record, recording.id, clip))
+        self._record, self._recording, self._footage = record, recording, footage
+        self._out = record.path.parent
+        self._events = EventSink(self._out, footage, self._keep, start)
+        self._kept = deque(clip for clip in old if not can_be_cut(record, recording.id, clip))
         self._renewed: Clip | None = None
         # The old rows and files stay until the end, so that a killed run finds them again.
-        replaced = [clip for clip in outdated if can_be_cut(record, recording.id, clip)]
+        replaced = [clip for clip in old if can_be_cut(record, recording.id, clip)]
         self._old_rows = {clip.first for clip in replaced}
         self._old_files = {self._out / clip.cells[0] for clip in replaced}
 
@@ -55,11 +46,11 @@ class ClipSink:
     def _end_kept(self) -> None:
         stored, clip, self._renewed = self._kept.popleft(), self._renewed, None
         if clip:
-            cells = clip.cells(self._recording.name, self._settings)
+            cells = clip.cells(self._recording.name, self._footage.settings)
             tables.add_clip(self._record, self._recording, stored._replace(cells=cells))
 
     def _keep(self, clip: Clip) -> None:
-        cells = clip.cells(self._recording.name, self._settings)
+        cells = clip.cells(self._recording.name, self._footage.settings)
         tables.add_clip(self._record, self._recording, StoredClip(clip.first.mark, clip.last.mark, cells))
         self._old_rows.discard(clip.first.mark)
         self._old_files.discard(clip.path)
@@ -73,7 +64,5 @@ class ClipSink:
         for path in self._old_files:
             path.unlink(missing_ok=True)
         if missing := self._events.missing:
-            self._warn(
-                f"{self._recording.name}: {missing} frames with targets are in no clip, "
-                "as their file has gone."
-            )
+            text = f"{missing} frames with targets are in no clip, as their file has gone."
+            self._footage.warn(f"{self._recording.name}: {text}")

@@ -54,10 +54,8 @@ class RecordedTime:
             self._open = None
         if not frame.error:
             stretch = self._open = self._open or _Stretch(place, place, is_clock, now, now)
-            steps, rate = (
-                place - stretch.first,
-                self._settings.recording.rate or self._settings.track.video.rate,
-            )
+            steps = place - stretch.first
+            rate = self._settings.recording.rate or self._settings.track.video.rate
             stretch.last, stretch.end = place, now + ((now - stretch.start) / steps if steps else 1 / rate)
 
     def save(self) -> None:

@@ -18,22 +18,11 @@ from dwmgipt_cli.record.results import Record
 from dwmgipt_cli.recordings.listing import Listing
 from dwmgipt_cli.recordings.naming import NUMBERED
 from dwmgipt_cli.runs.tables import clips
+from dwmgipt_cli.writers import layout
 from dwmgipt_cli.writers.alerts import SNAPSHOT_NAME
 from dwmgipt_cli.writers.atomic import atomic_path, remove_leftovers
-from dwmgipt_cli.writers.layout import (
-    COCO,
-    EVENTS,
-    FRAMES,
-    KINDS,
-    LOCK,
-    RECORD,
-    RECORDING_KINDS,
-    REPORT,
-    RUN_FILES,
-    TRACKS,
-    output_path,
-)
-from dwmgipt_cli.writers.registry import FRAME_KINDS
+from dwmgipt_cli.writers.layout import KINDS, RECORD, RUN_FILES, output_path
+from dwmgipt_cli.writers.outputs import FRAME_KINDS
 from dwmgipt_cli.writers.tables import read_table
 
 
@@ -71,7 +60,7 @@ def _check_writable(out: Path, kinds: Iterable[str]) -> None:
         for folder in (out, *(out / kind for kind in kinds if (out / kind).is_dir())):
             tempfile.TemporaryFile(dir=folder).close()
         # Only asked, as closing a file would free the locks that this process holds on it.
-        for path in (out / LOCK, out / RECORD):
+        for path in (out / layout.LOCK, out / RECORD):
             if path.exists() and not os.access(path, os.W_OK):
                 raise PermissionError(errno.EACCES, f"{path.name}: {os.strerror(errno.EACCES)}")
     except OSError as error:
@@ -88,10 +77,10 @@ def _check_writable(out: Path, kinds: Iterable[str]) -> None:
 
 @contextlib.contextmanager
 def claimed(
-    out: Path, kinds: tuple[str, ...], listing: Listing, check: Callable[[Record], None], *, overwrite: bool
+    out: Path, kinds: tuple[str, ...], listing: Listing, check: Callable[[Record], None], overwrite: bool
 ) -> Iterator[Record]:
     """The record of a folder that no other run can enter meanwhile. `check` may refuse one that exists."""
-    folders, coco = {kind for kind in kinds if kind in KINDS}, [COCO] * ("coco" in kinds)
+    folders, coco = {kind for kind in kinds if kind in KINDS}, [layout.COCO] * ("coco" in kinds)
     _protect_inputs(out, folders, listing)
     if not overwrite and not (out / RECORD).exists():
         # Checked this early too, so as to leave no record or lock in someone else's folder.
@@ -104,9 +93,8 @@ def claimed(
         known, is_new = set(record.fact("kinds", [])), record.fact("settings") is None
         if not overwrite:
             _protect_inputs(out, known - folders, listing)
-            _refuse_foreign_files(
-                out, (*RUN_FILES * is_new, *coco * (not record.fact("coco"))), folders - known
-            )
+            unclaimed = (*RUN_FILES * is_new, *coco * (not record.fact("coco")))
+            _refuse_foreign_files(out, unclaimed, folders - known)
         if not is_new:
             check(record)
         record = stack.enter_context(contextlib.closing(_upgraded(record)))
@@ -138,10 +126,10 @@ def _discard_results(out: Path, listing: Listing) -> None:
     except DamagedRecord:
         _remove_listed(out, listing)
     with contextlib.suppress(UsageError, KeyError):
-        for row in read_table(out / EVENTS):
+        for row in read_table(out / layout.EVENTS):
             remove_frame(out, ["events"], PurePath(row["clip"]).stem)
     _remove_empty_folders(out, ["events"], "")
-    _remove_report(out / REPORT)
+    _remove_report(out / layout.REPORT)
     # The record goes last, so that a kill leaves it to name whatever is still there.
     for name in (*RUN_FILES, *reversed(RECORD_FILES)):
         (out / name).unlink(missing_ok=True)
@@ -156,7 +144,7 @@ def _remove_recorded(out: Path, listing: Listing) -> None:
         for source in record.sources():
             remove_images(record, out, source)
         for recording in record.recordings():
-            remove_frame(out, set(kinds) & set(RECORDING_KINDS), recording.name or "")
+            remove_frame(out, set(kinds) & set(layout.RECORDING_KINDS), recording.name or "")
             _remove_empty_folders(out, kinds, recording.name or "")
             for clip in clips(record, recording.id) if record.version == FORMAT else ():
                 remove_frame(out, ["events"], PurePath(clip.cells[0]).stem)
@@ -165,13 +153,16 @@ def _remove_recorded(out: Path, listing: Listing) -> None:
                 path.unlink()
         _remove_empty_folders(out, ["snapshots"], "")
         if record.fact("coco"):
-            (out / COCO).unlink(missing_ok=True)
+            (out / layout.COCO).unlink(missing_ok=True)
 
 
 def _remove_listed(out: Path, listing: Listing) -> None:
     """With the record damaged, the tables say which files are ours."""
     _protect_inputs(out, KINDS, listing)
-    for table, column, kinds in ((FRAMES, "frame", FRAME_KINDS), (TRACKS, "sequence", RECORDING_KINDS)):
+    for table, column, kinds in (
+        (layout.FRAMES, "frame", FRAME_KINDS),
+        (layout.TRACKS, "sequence", layout.RECORDING_KINDS),
+    ):
         with contextlib.suppress(UsageError, KeyError):
             for row in read_table(out / table):
                 if ".." not in row[column].replace("\\", "/").split("/"):

@@ -15,7 +15,7 @@ from dwmgipt_cli.record.results import Record
 from dwmgipt_cli.runs.messages import Messages
 from dwmgipt_cli.writers.images import ImageFiles
 from dwmgipt_cli.writers.layout import output_file
-from dwmgipt_cli.writers.registry import OUTPUTS
+from dwmgipt_cli.writers.outputs import OUTPUTS
 
 # The space that a run needs is estimated after this many frames, and reported if it is this many bytes.
 SAMPLE_FRAMES, NOTABLE_BYTES = 10, 10**9
@@ -43,9 +43,8 @@ def lacking_images(record: Record, images: ImageFiles, *, needs_shape: bool) -> 
 
 def _lacking_in(record: Record, source: Source, images: ImageFiles, needs_shape: bool) -> Iterator[Frame]:
     for frame in record.frames_of(source, where="found" if images.skip_empty and not needs_shape else "good"):
-        lacking = tuple(
-            kind for kind in images.kinds if images.wants(frame) and not _has(images, kind, frame)
-        )
+        wanted = images.kinds if images.wants(frame) else ()
+        lacking = tuple(kind for kind in wanted if not _has(images, kind, frame))
         if not frame.error and (lacking or (needs_shape and not frame.shape)):
             if not source.is_intact():
                 return

@@ -19,7 +19,7 @@ from dwmgipt_cli.runs.tables import StoredClip, Tables
 from dwmgipt_cli.writers.coco import write_coco
 from dwmgipt_cli.writers.images import ImageFiles
 from dwmgipt_cli.writers.layout import COCO
-from dwmgipt_cli.writers.registry import FRAME_KINDS
+from dwmgipt_cli.writers.outputs import FRAME_KINDS
 
 # Writing the tables takes at most this share of a run. A live feed's are written this often, in seconds.
 WRITING_SHARE, FEED_SECONDS = 0.05, 30
@@ -83,13 +83,9 @@ class Outputs:
         return True
 
     def _open_sinks(self, recording: int) -> RecordingSinks:
-        self._sinks, frames, self._opening = (
-            RecordingSinks(self._to, recording, is_streamed=True),
-            self._opening,
-            [],
-        )
-        for frame in frames:
-            self._sinks.add(frame)
+        self._sinks = RecordingSinks(self._to, recording, is_streamed=True)
+        while self._opening:
+            self._sinks.add(self._opening.pop(0))
         return self._sinks
 
     def note(self, event: Event) -> None:
@@ -139,9 +135,8 @@ class Outputs:
             self._sinks.save()
         self._held = self._tables.write()
         for path in self._held:
-            self._to.warn(
-                AffectsCount(f"{path}: another program holds it open, so it is out of date. Close it there.")
-            )
+            text = f"{path}: another program holds it open, so it is out of date. Close it there."
+            self._to.warn(AffectsCount(text))
         self._record.commit()
         self._is_due, self._written_at = False, time.monotonic()
         self._writing_seconds = self._written_at - started

@@ -33,8 +33,7 @@ from dwmgipt_cli.recordings.clocks import correct_clocks
 from dwmgipt_cli.recordings.listing import Listing, is_being_written, keep_chosen_stills, list_inputs
 from dwmgipt_cli.recordings.naming import alternatives, name_recordings
 from dwmgipt_cli.recordings.plan import Plan
-from dwmgipt_cli.recordings.resume import recordings_to_do, revisits
-from dwmgipt_cli.recordings.videos import Videos
+from dwmgipt_cli.recordings.resume import recordings_to_do, revisited
 from dwmgipt_cli.runs import folder, tables
 from dwmgipt_cli.runs.images import DiskForecast, lacking_images
 from dwmgipt_cli.runs.messages import Messages, Reporter, passed_over_text
@@ -43,12 +42,13 @@ from dwmgipt_cli.runs.settings import continued, store_settings, upgrade_notes, 
 from dwmgipt_cli.runs.sinks import VIDEO_KINDS, Destination, first_live_place
 from dwmgipt_cli.runs.summary import Counts, now, write_summary
 from dwmgipt_cli.stopping import Stopped, stop_on_signals
+from dwmgipt_cli.workers import cluster
 from dwmgipt_cli.workers.machine import available_cores, prepare_process
 from dwmgipt_cli.workers.pool import local_workers
 from dwmgipt_cli.writers.alerts import AlertSink
 from dwmgipt_cli.writers.images import ImageFiles
 from dwmgipt_cli.writers.layout import RECORD, is_output
-from dwmgipt_cli.writers.registry import FRAME_KINDS
+from dwmgipt_cli.writers.outputs import FRAME_KINDS
 from dwmgipt_cli.writers.rows import JsonSink
 
 # Without --wait, a video that is met in a folder has this long to be finished.
@@ -102,11 +102,8 @@ class Run:
             with self._stack as stack:
                 self._check_signals = stack.enter_context(stop_on_signals(self._stop_feeds))
                 listing = stack.enter_context(contextlib.closing(self._listing()))
-                self._cluster = None
                 if self._request.scheduler:
-                    from dwmgipt_cli.workers.cluster import connected
-
-                    self._cluster = stack.enter_context(connected(self._request.scheduler))
+                    self._client = stack.enter_context(cluster.connected(self._request.scheduler))
                 if out is None:
                     self._print_only(listing)
                 else:
@@ -163,7 +160,7 @@ class Run:
     def _job(self, earlier_kinds: Iterable[str] = ()) -> tuple[Job, ImageFiles]:
         request, settings = self._request, self._settings
         kinds = tuple(kind for kind in request.kinds if kind in FRAME_KINDS)
-        is_remote = self._cluster is not None
+        is_remote = bool(request.scheduler)
         images = ImageFiles(
             request.out or Path(), kinds, settings.input.polarity, request.skip_empty, is_remote
         )
@@ -172,25 +169,20 @@ class Run:
         return replace(Job.of(settings, images, request.ignore), keeps_pictures=keeps_pictures), images
 
     def _workers(self, job: Job) -> Workers:
-        if self._cluster is None:
+        if not (address := self._request.scheduler):
             return self._stack.enter_context(local_workers(job, self._jobs))
-        from dwmgipt_cli.workers.cluster import ClusterWorkers
-
-        return ClusterWorkers(self._cluster, self._stack.enter_context(contextlib.closing(Worker(job))))
+        local = self._stack.enter_context(contextlib.closing(Worker(job)))
+        return cluster.Cluster(self._client, address, local)
 
     def _recordings(self, record: Record, job: Job) -> Iterator[Recording]:
         yield from recordings_to_do(record, job)
         for pipe in self._pipes:
-            name = next(
-                name for name in alternatives(pipe.name) if not record.source_named(name, any_case=True)
-            )
+            name = next(one for one in alternatives(pipe.name) if not record.source_named(one, any_case=True))
             number = record.recording_for(name, b"", "pipe")
             source = record.add_source(Source(name, recording=number, position=name))
             name_recordings(record)
-            timing = job.settings.recording
-            pace = Pace(
-                1 / (timing.rate or job.settings.track.video.rate), bool(timing.rate), bool(timing.start)
-            )
+            rate, start = job.settings.recording.rate, job.settings.recording.start
+            pace = Pace(1 / (rate or job.settings.track.video.rate), bool(rate), bool(start))
             pipe.on_change = functools.partial(self._tell_of_feed, name, job.settings)
             yield Recording(name, number, frames=pipe.frames(source, job.settings.input, pace))
 
@@ -209,24 +201,13 @@ class Run:
         if self._reporter.is_reader_gone:
             self._stop_feeds()
 
-    def _events(
-        self, stream: Stream, record: Record, images: ImageFiles, kinds: Iterable[str]
-    ) -> Iterator[Event]:
+    def _events(self, stream: Stream, lacking: Iterable[Frame], plan: Plan) -> Iterator[Event]:
         """Images that are missing, then the new frames, and then the parts that must be tracked again."""
-        job = stream.job
-        yield from stream.with_images(lacking_images(record, images, needs_shape="coco" in kinds))
-        yield from stream.events(self._recordings(record, job))
-        videos = Videos(
-            record,
-            job.settings,
-            self._messages.warn,
-            functools.partial(folder.remove_images, record, images.out),
-        )
-        for is_last in (False, True):
-            for recording in revisits(record, job):
-                yield from stream.events([recording])
-            if not is_last:
-                videos.check_cuts()
+        yield from stream.with_images(lacking)
+        yield from stream.events(self._recordings(plan.record, plan.job))
+        yield from revisited(stream, plan.record)
+        plan.videos.check_cuts()
+        yield from revisited(stream, plan.record)
 
     def _print_only(self, listing: Listing) -> None:
         record, (job, _) = self._stack.enter_context(contextlib.closing(Record())), self._job()
@@ -234,9 +215,8 @@ class Run:
         counts, last_track = self._counts, 0
         for pipe in self._pipes:
             pipe.on_idle = functools.partial(self._while_idle, None)
-        for event in self._reported(
-            Stream(job, self._workers(job)).events(self._recordings(record, job)), record
-        ):
+        events = Stream(job, self._workers(job)).events(self._recordings(record, job))
+        for event in self._reported(events, record):
             if isinstance(event, Frame):
                 counts.detections += len(event.detections)
                 last_track = max([last_track, *(found.track or 0 for found in event.detections)])
@@ -255,18 +235,16 @@ class Run:
         # The workers end first, and then their half-written files are cleared away.
         self._stack.callback(self._tidy, record, out, kinds)
         to = Destination(record, out, job.settings, request.kinds, self._messages.warn, self._check_signals)
-        outputs, forecast = (
-            Outputs(to, images),
-            DiskForecast(record, images, job.settings.input, self._messages),
-        )
+        outputs = Outputs(to, images)
+        forecast = DiskForecast(record, images, job.settings.input, self._messages)
         outputs.recount()
         for pipe in self._pipes:
             pipe.on_idle = functools.partial(self._while_idle, outputs)
 
-        stream = Stream(
-            job, self._workers(job), functools.partial(checkpoints.track_id, record), checkpoints.save
-        )
-        events = self._events(stream, record, images, kinds)
+        number_track = functools.partial(checkpoints.track_id, record)
+        stream = Stream(job, self._workers(job), number_track, checkpoints.save)
+        lacking = lacking_images(record, images, needs_shape="coco" in kinds)
+        events = self._events(stream, lacking, plan)
         total = len(listing) if listing.suffixes() <= IMAGE_SUFFIXES and not self._pipes else None
         for event in self._reported(events, record, outputs.add, total):
             if isinstance(event, Frame):
@@ -284,7 +262,7 @@ class Run:
         self._counts.seconds = time.perf_counter() - clock
         jobs, config = None if request.scheduler else self._jobs, request.config and str(request.config)
         given = {"inputs": request.inputs, "config": config, "save": kinds, "jobs": jobs}
-        write_summary(record, job.settings, self._counts, started, dict(given))
+        write_summary(record, job.settings, self._counts, started, given)
         record.set_fact("unfinished", reporter.is_reader_gone and not self._pipes)
         record.commit()
         if held:
@@ -297,9 +275,7 @@ class Run:
         def check(record: Record) -> None:
             self._settings = continued(record, asked, request.ignore, request.choice)
 
-        record = self._stack.enter_context(
-            folder.claimed(out, kinds, listing, check, overwrite=request.overwrite)
-        )
+        record = self._stack.enter_context(folder.claimed(out, kinds, listing, check, request.overwrite))
         store_settings(record, self._settings, request.ignore, request.choice)
         # Each note is logged once and shown once, so that a run by hand still shows it after cron has run.
         notes, told = upgrade_notes(record, asked, self._settings, request.choice), record.fact("told", [])

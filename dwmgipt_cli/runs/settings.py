@@ -26,14 +26,8 @@ from dwmgipt_cli.writers.encode import encode_image
 from dwmgipt_cli.writers.layout import CONFIG, IGNORE_MASK
 
 # These may differ from run to run. The mask counts by its content rather than its path.
-_FREE: tuple[str, ...] = (
-    "input.max_pixels",
-    "input.ignore_mask",
-    "events.before",
-    "events.after",
-    "events.longest",
-)
-_FREE += ("lines", "zones", "every", *CLOCK_KEYS)
+_FREE: tuple[str, ...] = ("input.max_pixels", "input.ignore_mask", "lines", "zones", "every", *CLOCK_KEYS)
+_FREE += ("events.before", "events.after", "events.longest")
 _NETWORK = "learned.network"
 
 
@@ -71,9 +65,8 @@ def store_settings(record: Record, settings: Settings, ignore: Array | None, cho
         write_if_changed(out / IGNORE_MASK, encode_image(ignore))
         settings = schema.changed(settings, {"input.ignore_mask": str((out / IGNORE_MASK).resolve())})
     if own_network(settings):
-        settings = schema.changed(
-            settings, {_NETWORK: str(Path(settings.learned.network).expanduser().absolute())}
-        )
+        network = Path(settings.learned.network).expanduser().absolute()
+        settings = schema.changed(settings, {_NETWORK: str(network)})
     write_if_changed(out / CONFIG, to_yaml(settings).encode())
 
 
@@ -105,9 +98,8 @@ def _differences(old: Settings, new: Settings) -> list[str]:
 def _is_same_request(record: Record, choice: Choice) -> bool:
     with contextlib.suppress(ValueError, SyntaxError, TypeError):
         preset, named = ast.literal_eval(record.fact("request", ""))
-        return _request(preset, translated(Settings, dict(named), "")[0]) == _request(
-            choice.preset, choice.named
-        )
+        named, _ = translated(Settings, dict(named), "")
+        return _request(preset, named) == _request(choice.preset, choice.named)
     return False
 
 

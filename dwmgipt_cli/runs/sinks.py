@@ -158,10 +158,8 @@ class RecordingSinks:
         if changed is None:
             return
         record, recording, settings = self._record, self._recording, self._settings
-        reach, start = (
-            max(changed - horizon(settings), 0),
-            first_live_place(record, recording.id, changed, settings),
-        )
+        reach = max(changed - horizon(settings), 0)
+        start = first_live_place(record, recording.id, changed, settings)
         # These stay in the record until the end, so that a killed run can find its starting place again.
         outdated = {track.id for track in record.spans("track", recording.id, reach)}
 
@@ -221,15 +219,7 @@ class RecordingSinks:
             kept -= kept % GROUP
         start = max(kept - self._settings.track.video.trail, 0)
         sink = AnnotatedSink(path, footage, start, kept)
-
-        def close() -> None:
-            sink.close()
-            if sink.missing:
-                self._to.warn(
-                    f"{path}: {sink.missing} frames cannot be drawn, as their source has changed or gone."
-                )
-
-        self._sinks.append(_Sink(start, sink.add, close))
+        self._sinks.append(_Sink(start, sink.add, sink.close))
 
     def _open_events(self, footage: Footage, changed: int) -> None:
         """The clips that reach the change are cut again. Those whose frames have gone get only a new row."""
@@ -243,7 +233,7 @@ class RecordingSinks:
             else:
                 outdated.append(clip)
         start = min([start, *(record.place_of(number, clip.first) for clip in outdated[:1])])
-        sink = ClipSink(record, self._recording, self._to.warn, footage, start, outdated)
+        sink = ClipSink(record, self._recording, footage, start, outdated)
         self._sinks.append(_Sink(start, sink.add, sink.close))
 
     def cut_again(self, clips: list[StoredClip]) -> None:
@@ -251,14 +241,8 @@ class RecordingSinks:
         record, number = self._record, self._recording.id
         for clip in clips:
             if can_be_cut(record, number, clip) and (footage := self._footage()):
-                sink = ClipSink(
-                    record,
-                    self._recording,
-                    self._to.warn,
-                    footage,
-                    record.place_of(number, clip.first),
-                    [clip],
-                )
+                start = record.place_of(number, clip.first)
+                sink = ClipSink(record, self._recording, footage, start, [clip])
                 for frame in record.frames_between(number, clip.first, (clip.last[0], clip.last[1] + 1)):
                     self._to.check()
                     sink.add(frame)
@@ -285,11 +269,9 @@ class RecordingSinks:
         usual = [step for step in steps if step <= longest]
         rate = len(usual) / sum(usual) if sum(usual) > 0 else self._settings.track.video.rate
         # Format 1 of the record lacks the size of a frame.
-        shapes = (
-            frame.shape or getattr(self._pixels(frame), "shape", None) for frame in self._frames_from(0)
-        )
+        shapes = (each.shape or getattr(self._pixels(each), "shape", None) for each in self._frames_from(0))
         shape = first.shape or next(filter(None, shapes), None)
-        return shape and Footage(self._settings, shape, round(rate, 2) or rate, self._pixels)
+        return shape and Footage(self._settings, shape, round(rate, 2) or rate, self._pixels, self._to.warn)
 
     def _pixels(self, frame: Frame) -> Array | None:
         """The picture stays with the frame, so that the other video need not decode it again."""

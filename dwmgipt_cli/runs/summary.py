@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -39,7 +40,7 @@ class Counts:
 
 
 def write_summary(
-    record: Record, settings: Settings, counts: Counts, started: str, given: dict[str, object]
+    record: Record, settings: Settings, counts: Counts, started: str, given: Mapping[str, object]
 ) -> None:
     """`given` is what the command was given. The folder's totals are filled into `counts`."""
     counts.frames, counts.failed, counts.detections, seconds, old = totals(record)

@@ -4,7 +4,7 @@ import functools
 import itertools
 import json
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +24,9 @@ from dwmgipt_cli.writers.tracks import CROSSING_COLUMNS, TRACK_COLUMNS, Track, i
 from dwmgipt_cli.writers.videos import EVENT_COLUMNS
 
 Rows = Iterable[Sequence[object]]
+_GROUP = "WHERE (name, key, item) = (?, ?, ?)"
+_BLOCK = "FROM outdated_blocks WHERE (name, block) = (?, ?)"
+_CLIP = "FROM clips WHERE (recording, position, number) = (?, ?, ?)"
 
 
 @dataclass(frozen=True)
@@ -36,13 +39,13 @@ class Table:
     def put(self, key: str, item: int, lines: Rows) -> None:
         """Replace a group's lines. With none, the group is removed."""
         db, place, text = self.record.db, (self.name, key.encode(), item), encode_rows(lines)
-        packed, where = zlib.compress(text, 1) if text else None, "WHERE (name, key, item) = (?, ?, ?)"
-        if packed == self.record.value(f"SELECT text FROM rows {where}", *place):
+        packed = zlib.compress(text, 1) if text else None
+        if packed == self.record.value(f"SELECT text FROM rows {_GROUP}", *place):
             return
         if packed:
             db.execute("REPLACE INTO rows VALUES (?, ?, ?, NULL, ?)", (*place, packed))
         else:
-            db.execute(f"DELETE FROM rows {where}", place)
+            db.execute(f"DELETE FROM rows {_GROUP}", place)
         is_first_change = "(key ISNULL OR (?2, ?3) < (key, item))"
         db.execute(f"UPDATE tables SET (key, item) = (?2, ?3) WHERE name = ?1 AND {is_first_change}", place)
 
@@ -57,9 +60,8 @@ class Table:
         query = "SELECT end FROM rows WHERE name = ? AND (key, item) < (?, ?) ORDER BY key DESC, item DESC"
         kept = (changed and self.record.value(query, self.name, *changed)) or 0
         start = changed if kept else (b"", -1)
-        replace_tail(
-            path, kept, itertools.chain([] if kept else [header], self._texts(start, kept or len(header)))
-        )
+        texts = self._texts(start, kept or len(header))
+        replace_tail(path, kept, texts if kept else itertools.chain([header], texts))
         db.execute("REPLACE INTO tables VALUES (?, ?, ?, NULL, NULL)", (self.name, header, stamp_of(path)))
 
     def _texts(self, start: tuple[bytes, int], end: int) -> Iterator[bytes]:
@@ -73,9 +75,7 @@ class Table:
             for key, item, packed in page:
                 text = zlib.decompress(packed)
                 end, start = end + len(text), (key, item + 1)
-                db.execute(
-                    "UPDATE rows SET end = ? WHERE (name, key, item) = (?, ?, ?)", (end, self.name, key, item)
-                )
+                db.execute(f"UPDATE rows SET end = ? {_GROUP}", (end, self.name, key, item))
                 yield text
 
 
@@ -126,8 +126,7 @@ def clips(record: Record, recording: int, reaching: Mark = ("", 0)) -> list[Stor
 def add_clip(record: Record, recording: StoredRecording, clip: StoredClip) -> None:
     key, (position, number) = _key(recording) + clip.first[0], clip.first
     # An unchanged row must not be removed, or the table would be written again.
-    where = "FROM clips WHERE (recording, position, number) = (?, ?, ?)"
-    if record.value(f"SELECT key {where}", recording.id, *clip.first) != key.encode():
+    if record.value(f"SELECT key {_CLIP}", recording.id, *clip.first) != key.encode():
         remove_clip(record, recording, clip.first)
     cells = (recording.id, position, number, *clip.last, key.encode(), json.dumps(clip.cells))
     record.db.execute("REPLACE INTO clips VALUES (?, ?, ?, ?, ?, ?, ?)", cells)
@@ -135,9 +134,8 @@ def add_clip(record: Record, recording: StoredRecording, clip: StoredClip) -> No
 
 
 def remove_clip(record: Record, recording: StoredRecording, first: Mark) -> None:
-    where = "FROM clips WHERE (recording, position, number) = (?, ?, ?)"
-    if key := record.value(f"SELECT key {where}", recording.id, *first):
-        record.db.execute(f"DELETE {where}", (recording.id, *first))
+    if key := record.value(f"SELECT key {_CLIP}", recording.id, *first):
+        record.db.execute(f"DELETE {_CLIP}", (recording.id, *first))
         Table(record, layout.EVENTS).put(key.decode(), first[1], [])
 
 
@@ -168,8 +166,7 @@ class Tables:
         self._optional = [column for column in rows.OPTIONAL_COLUMNS if column in present]
         if self._record.fact("columns") != self._optional:
             self._record.set_fact("columns", self._optional)
-            blocks = "SELECT name, block FROM totals JOIN sources ON id = source WHERE found"
-            self._record.db.execute(f"INSERT OR IGNORE INTO outdated_blocks {blocks}")
+            self._record.outdate_blocks(only_with_detections=True)
 
     def add(self, frame: Frame) -> None:
         if (block := (frame.source.name, frame.number // BLOCK_FRAMES)) != self._block:
@@ -187,12 +184,8 @@ class Tables:
         if self._frames:
             numbers, (_, block) = sorted(self._frames), self._block
             source, first = self._frames[numbers[0]].source, block * BLOCK_FRAMES
-            is_outdated = self._record.value(
-                "SELECT 1 FROM outdated_blocks WHERE (name, block) = (?, ?)", *self._block
-            )
-            if is_outdated and numbers == list(
-                range(first, min(first + BLOCK_FRAMES, self._record.done(source)))
-            ):
+            whole = range(first, min(first + BLOCK_FRAMES, self._record.done(source)))
+            if numbers == list(whole) and self._record.value(f"SELECT 1 {_BLOCK}", *self._block):
                 self._encode(*self._block, [self._frames[number] for number in numbers])
 
     def _encode(self, name: str, block: int, frames: list[Frame]) -> None:
@@ -209,16 +202,15 @@ class Tables:
             counts = (frames[0].source.id, block, len(frames), len(frames) - len(good), len(found))
             seconds, old = sum(f.seconds or 0 for f in good), sum(f.version != __version__ for f in good)
             record.db.execute("REPLACE INTO totals VALUES (?, ?, ?, ?, ?, ?, ?)", (*counts, seconds, old))
-        record.db.execute("DELETE FROM outdated_blocks WHERE (name, block) = (?, ?)", (name, block))
+        record.db.execute(f"DELETE {_BLOCK}", (name, block))
 
     def _encode_outdated(self) -> None:
         record = self._record
         while outdated := record.db.execute("SELECT * FROM outdated_blocks LIMIT 1").fetchone():
             name, block = outdated
             source, first = record.source_named(name), block * BLOCK_FRAMES
-            self._encode(
-                name, block, list(record.frames_of(source, first, first + BLOCK_FRAMES)) if source else []
-            )
+            frames = list(record.frames_of(source, first, first + BLOCK_FRAMES)) if source else []
+            self._encode(name, block, frames)
 
     def write(self) -> list[Path]:
         """Return the files that could not be written because another program holds them open."""
@@ -232,11 +224,11 @@ class Tables:
         columns |= {layout.EVENTS: EVENT_COLUMNS} if "events" in record.fact("kinds", []) else {}
         columns |= {layout.TRACKS: TRACK_COLUMNS} if settings.track.enabled else {}
         columns |= {layout.CROSSINGS: CROSSING_COLUMNS} if settings.is_counting else {}
+        writers: dict[str, Callable[[], None]]
         writers = {name: functools.partial(Table(record, name).write, each) for name, each in columns.items()}
+        writers |= {layout.REPLACED: self._write_replaced, layout.COUNTS: self._write_counts}
         held = []
-        for name, write in (
-            writers | {layout.REPLACED: self._write_replaced, layout.COUNTS: self._write_counts}
-        ).items():
+        for name, write in writers.items():
             try:
                 write()
             except PermissionError:

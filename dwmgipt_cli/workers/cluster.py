@@ -10,7 +10,6 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from dataclasses import dataclass
 from typing import Any
 
 from dwmgipt_cli.errors import UsageError
@@ -24,6 +23,9 @@ CONNECT_SECONDS = 5
 # How long a cluster may be without workers, at the start or later.
 WORKER_SECONDS = 60
 POLL_SECONDS = 2
+_NO_WORKERS = "the scheduler at {} has no workers. Start some with `dask worker`."
+_WORKERS_DIED = "Dask workers kept dying on this frame. Give them more memory."
+_NOT_SEEN = "a Dask worker cannot see this file. Mount it at the same path on each."
 
 
 @functools.lru_cache(maxsize=1)
@@ -35,9 +37,7 @@ def _unpacked(packed: bytes) -> Job:
 def _do(packed: bytes, task: Task) -> list[Frame]:
     with contextlib.closing(Worker(_unpacked(packed))) as worker:
         if (still := _lone_still(task)) and still.source.path and not still.source.path.exists():
-            return worker.failed(
-                task, "a Dask worker cannot see this file. Mount it at the same path on each."
-            )
+            return worker.failed(task, _NOT_SEEN)
         return worker(task)
 
 
@@ -48,82 +48,62 @@ def _lone_still(task: Task) -> Span | None:
 
 
 class Cluster:
-    def __init__(self, client: Any, address: str) -> None:
-        self.client, self.address = client, address
-        self.threads, self.counted = 0, 0.0
-        self.staffed = time.monotonic()
+    """The stream's `Workers` on a cluster. `local` reads the frames that travel with a task."""
 
-    def count_threads(self) -> int:
-        """The cluster's size, which may change during a run. Raises Stopped if it has long been nothing."""
-        if time.monotonic() - self.counted > POLL_SECONDS or not self.threads:
-            if self.client.status != "running":
-                raise ConnectionError
-            self.threads, self.counted = sum(self.client.nthreads().values()), time.monotonic()
-        if self.threads:
-            self.staffed = time.monotonic()
-        elif time.monotonic() - self.staffed > WORKER_SECONDS:
-            raise Stopped(f"the scheduler at {self.address} has no workers. Start some with `dask worker`.")
-        return self.threads
+    def __init__(self, client: Any, address: str, local: Worker) -> None:
+        self._client, self._address, self._local = client, address, local
+        # The job travels with each task, since data scattered once dies with the workers that hold it.
+        self._packed = zlib.compress(pickle.dumps(local.job))
+        self._threads, self._counted_at, self._had_workers_at = 0, 0.0, time.monotonic()
 
-    def submit(self, packed: bytes, task: Task) -> Any:
-        with self.watching():
-            return self.client.submit(_do, packed, task, pure=False)
+    @property
+    def count(self) -> int:
+        """The cluster's size, which may change during a run. Raises Stopped if it has long been empty."""
+        with self._watching():
+            if time.monotonic() - self._counted_at > POLL_SECONDS or not self._threads:
+                if self._client.status != "running":
+                    raise ConnectionError
+                self._threads, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
+        if self._threads:
+            self._had_workers_at = time.monotonic()
+        elif time.monotonic() - self._had_workers_at > WORKER_SECONDS:
+            raise Stopped(_NO_WORKERS.format(self._address))
+        return max(self._threads, 1)
 
-    def frames(self, future: Any) -> list[Frame] | None:
-        """None if the task kept killing its workers."""
+    def submit(self, task: Task, /) -> Callable[[], list[Frame]]:
+        sent = task if _lone_still(task) else self._local.loaded(task)
+        with self._watching():
+            future = self._client.submit(_do, self._packed, sent, pure=False)
+        return functools.partial(self._frames, task, future)
+
+    def _frames(self, task: Task, future: Any) -> list[Frame]:
         from distributed import KilledWorker
 
-        with self.watching():
+        with self._watching():
             while True:
                 try:
                     return future.result(timeout=POLL_SECONDS)
                 except TimeoutError:
-                    self.count_threads()
+                    _ = self.count  # which stops the run if no worker is left
                 except KilledWorker:
-                    return None
+                    return self._local.failed(task, _WORKERS_DIED)
 
     @contextlib.contextmanager
-    def watching(self) -> Iterator[None]:
+    def _watching(self) -> Iterator[None]:
         try:
             yield
         except UsageError:
             raise
         except Exception as error:
             # Faults of frames come back with them, so this one is the cluster's.
-            lost = isinstance(error, OSError | CancelledError) or self.client.status != "running"
+            lost = isinstance(error, OSError | CancelledError) or self._client.status != "running"
             cause = "the connection was lost" if lost else f"{type(error).__name__}: {error}"
-            raise Stopped(f"the cluster at {self.address} failed ({cause}). Check it.") from None
-
-
-@dataclass
-class ClusterWorkers:
-    """`local` reads the frames that travel with a task."""
-
-    cluster: Cluster
-    local: Worker
-
-    def __post_init__(self) -> None:
-        # The job travels with each task, since data scattered once dies with the workers that hold it.
-        self._packed = zlib.compress(pickle.dumps(self.local.job))
-
-    @property
-    def count(self) -> int:
-        with self.cluster.watching():
-            return max(self.cluster.count_threads(), 1)
-
-    def submit(self, task: Task, /) -> Callable[[], list[Frame]]:
-        future = self.cluster.submit(self._packed, task if _lone_still(task) else self.local.loaded(task))
-
-        def frames() -> list[Frame]:
-            if (done := self.cluster.frames(future)) is not None:
-                return done
-            return self.local.failed(task, "Dask workers kept dying on this frame. Give them more memory.")
-
-        return frames
+            raise Stopped(f"the cluster at {self._address} failed ({cause}). Check it.") from None
 
 
 @contextlib.contextmanager
-def connected(address: str) -> Iterator[Cluster]:
+def connected(address: str) -> Iterator[Any]:
+    """A Dask client whose cluster has workers with this version of dwmgipt."""
     distributed = require("distributed", "cluster", "--scheduler")
     # Dask logs its retries with tracebacks; what matters is reported here in one line.
     for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"):
@@ -138,7 +118,7 @@ def connected(address: str) -> Iterator[Cluster]:
             ) from None
         try:
             _check_workers(client, address)
-            yield Cluster(client, address)
+            yield client
         finally:
             with contextlib.suppress(Exception):
                 client.close(timeout=CONNECT_SECONDS)
@@ -148,9 +128,7 @@ def _check_workers(client: Any, address: str) -> None:
     try:
         client.wait_for_workers(1, timeout=WORKER_SECONDS)
     except OSError:
-        raise UsageError(
-            f"the scheduler at {address} has no workers. Start some with `dask worker`."
-        ) from None
+        raise UsageError(_NO_WORKERS.format(address)) from None
     ours = importlib.metadata.version("dwmgipt")
     for worker, theirs in client.run(importlib.metadata.version, "dwmgipt", on_error="return").items():
         # A worker that has just died gives an OSError, and will get no work.

@@ -22,7 +22,7 @@ from typing import Any, TypeVar
 
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.pipeline.chunks import Job, Worker
-from dwmgipt_cli.pipeline.stream import InProcess, Workers
+from dwmgipt_cli.pipeline.stream import Workers
 from dwmgipt_cli.workers.machine import available_cores, prepare_process
 
 T = TypeVar("T")
@@ -74,14 +74,10 @@ def parallel_map(
 @contextlib.contextmanager
 def local_workers(job: Job, jobs: int) -> Iterator[Workers]:
     """This process for one job, and otherwise a pool."""
-    with contextlib.closing(Worker(job)) as worker:
-        if jobs == 1:
-            yield InProcess(worker)
-            return
-        with contextlib.closing(
-            Pool(worker, jobs, functools.partial(worker.failed, cause=WORKER_DIED))
-        ) as pool:
-            yield pool
+    worker = Worker(job)
+    workers = worker if jobs == 1 else Pool(worker, jobs, functools.partial(worker.failed, cause=WORKER_DIED))
+    with contextlib.closing(worker), contextlib.closing(workers):
+        yield workers
 
 
 @dataclass
@@ -170,9 +166,8 @@ class Pool:
 
 def _mask_signals(*, blocked: bool) -> None:
     if sys.platform != "win32":
-        signal.pthread_sigmask(
-            signal.SIG_BLOCK if blocked else signal.SIG_UNBLOCK, (signal.SIGINT, signal.SIGTERM)
-        )
+        how = signal.SIG_BLOCK if blocked else signal.SIG_UNBLOCK
+        signal.pthread_sigmask(how, (signal.SIGINT, signal.SIGTERM))
 
 
 def _exit_with_parent() -> None:

@@ -10,8 +10,8 @@ from dwmgipt_cli.pipeline.result import Result
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.writers.atomic import write_if_changed
 from dwmgipt_cli.writers.layout import output_path
+from dwmgipt_cli.writers.outputs import OUTPUTS
 from dwmgipt_cli.writers.overlay import visible
-from dwmgipt_cli.writers.registry import OUTPUTS
 
 # Faults of one name. Any other, such as a full disk, would strike every frame, and ends the run.
 _NAME_ERRORS = (errno.ENAMETOOLONG, errno.EISDIR, errno.ENOTDIR, errno.EEXIST, errno.EINVAL, errno.EILSEQ)
@@ -57,7 +57,6 @@ class ImageFiles:
                 is_held = isinstance(error, PermissionError) and os.name == "nt" and os.path.lexists(path)
                 if error.errno not in _NAME_ERRORS and not is_held:
                     raise
-                frame.error = (
-                    f"its {kind} cannot be written ({error.strerror}). Rename the file, or clear the way."
-                )
+                remedy = "Rename the file, or clear the way."
+                frame.error = f"its {kind} cannot be written ({error.strerror}). {remedy}"
                 return

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from dwmgipt_cli.names import on_disk
-from dwmgipt_cli.writers.registry import OUTPUTS
+from dwmgipt_cli.writers.outputs import OUTPUTS
 
 # The folders of outputs, with the suffixes that their files can have.
 KINDS = {kind: output.suffixes for kind, output in OUTPUTS.items()}

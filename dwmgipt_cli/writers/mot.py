@@ -6,7 +6,7 @@ import re
 import tempfile
 from collections import deque
 from pathlib import Path
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 
@@ -18,25 +18,11 @@ from dwmgipt_cli.tracking.settings import longest_gap
 from dwmgipt_cli.writers.atomic import replace_tail
 
 
-class Boxed(Protocol):
-    """A centre and an inclusive box, from 0."""
+def _box(target: Any, least_side: int) -> Array:
+    """Left, top, width and height, of anything that has a `Detection`'s centre and corners.
 
-    @property
-    def x(self) -> float: ...
-    @property
-    def y(self) -> float: ...
-    @property
-    def x_min(self) -> int: ...
-    @property
-    def y_min(self) -> int: ...
-    @property
-    def x_max(self) -> int: ...
-    @property
-    def y_max(self) -> int: ...
-
-
-def _box(target: Boxed, least_side: int) -> Array:
-    """Left, top, width and height. Overlap means little on a few pixels, so a small box is grown."""
+    Overlap means little on a few pixels, so a small box is grown.
+    """
     edges = []
     for centre, low, high in ((target.x, target.x_min, target.x_max), (target.y, target.y_min, target.y_max)):
         side = high - low + 1
@@ -50,7 +36,7 @@ def _line(frame: int, track: int, box: Array, ending: str) -> str:
     return f"{frame + 1},{track},{left:.2f},{top:.2f},{width:.0f},{height:.0f},{ending}\n"
 
 
-def truth_line(frame: int, track: int, target: Boxed, least_side: int) -> str:
+def truth_line(frame: int, track: int, target: Any, least_side: int) -> str:
     """A line of ground truth for the frame at this place from 0: to be scored, of class 1, fully visible."""
     return _line(frame, track, _box(target, least_side), "1,1,1")
 
@@ -76,11 +62,9 @@ class MotSink:
 
     def __init__(self, path: Path, settings: Settings, place: int = 0, kept: int = 0) -> None:
         numbers, track = parse_frames(settings.input.frames), settings.track
-        self._numbers, self._first, self._side = (
-            itertools.count(numbers.start + place * numbers.step, numbers.step),
-            numbers.start + kept * numbers.step,
-            track.mot_box,
-        )
+        self._numbers = itertools.count(numbers.start + place * numbers.step, numbers.step)
+        self._first = numbers.start + kept * numbers.step
+        self._side = track.mot_box
         self._most_held = longest_gap(track) + 1 if track.mot_fill else 0
         # For each frame, the camera's shift, and each track's box in the scene with its confidence.
         self._held: deque[tuple[complex, dict[int, tuple[Array, float]]]] = deque()

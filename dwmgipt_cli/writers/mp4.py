@@ -26,6 +26,10 @@ def require_encoder() -> ModuleType:
     return require("av", "video", "--save annotated or events")
 
 
+def _ignoring_damage() -> contextlib.suppress:
+    return contextlib.suppress(require_encoder().FFmpegError, OSError, IndexError)
+
+
 @contextlib.contextmanager
 def _opened(file: BinaryIO) -> Iterator[Any]:
     with file, contextlib.closing(require_encoder().open(file, "r", format="mp4")) as container:
@@ -34,20 +38,14 @@ def _opened(file: BinaryIO) -> Iterator[Any]:
 
 def length_of(path: Path) -> int:
     """The frames in a video; none if it is missing or damaged."""
-    with (
-        contextlib.suppress(require_encoder().FFmpegError, OSError, IndexError),
-        _opened(path.open("rb")) as old,
-    ):
+    with _ignoring_damage(), _opened(path.open("rb")) as old:
         return old.frames
     return 0
 
 
 def pictures_in(path: Path) -> Iterator[Array]:
     """The video's frames as RGB, as far as it can be read."""
-    with (
-        contextlib.suppress(require_encoder().FFmpegError, OSError, IndexError),
-        _opened(path.open("rb")) as old,
-    ):
+    with _ignoring_damage(), _opened(path.open("rb")) as old:
         yield from (frame.to_ndarray(format="rgb24") for frame in old.container.decode(old))
 
 

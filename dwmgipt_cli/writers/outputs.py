@@ -1,6 +1,10 @@
-"""A frame's maps as the content of output files."""
+"""The kinds of output, and how a frame's are encoded. A new one is a function, and a line in `OUTPUTS`."""
 
 import io
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
 
 import cv2
 import numpy as np
@@ -10,6 +14,7 @@ from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.pipeline.result import Result
 from dwmgipt_cli.priors.steering import unit_range
 from dwmgipt_cli.writers.encode import encode_image, image_suffix
+from dwmgipt_cli.writers.overlay import draw_overlay
 
 
 def in_type(values: Array, dtype: np.dtype) -> Array:
@@ -55,3 +60,50 @@ def encode_raw(frame: Array, result: Result, polarity: str) -> bytes:
     buffer = io.BytesIO()
     np.savez(buffer, target=result.target, background=result.background, score=result.score, **result.weights)  # type: ignore[arg-type]
     return buffer.getvalue()
+
+
+def encode_yolo(frame: Array, result: Result, polarity: str) -> bytes:
+    """A line a box: class 0, its centre and size as shares of the frame. Trainers refuse a sixth cell."""
+    rows, columns = frame.shape
+    lines = []
+    for found in result.detections:
+        width, height = found.x_max + 1 - found.x_min, found.y_max + 1 - found.y_min
+        x, y = found.x_min + width / 2, found.y_min + height / 2
+        lines.append(f"0 {x / columns:.6f} {y / rows:.6f} {width / columns:.6f} {height / rows:.6f}\n")
+    return "".join(lines).encode()
+
+
+@dataclass(frozen=True)
+class Output:
+    """A folder whose files have one of `suffixes`. With no `encode`, it is not written by the frame.
+
+    `encode` takes the frame, its result and the polarity. It `needs` the result's detections and mask alone,
+    or the frame's pixels too, or the result's maps as well.
+    """
+
+    suffixes: tuple[str, ...]
+    encode: Callable[[Array, Result, str], bytes] | None = None
+    needs: Literal["detections", "pixels", "maps"] = "maps"
+    may_be_empty: bool = False
+
+
+OUTPUTS = {
+    "target": Output((".png", ".tif"), encode_target),
+    "background": Output((".png", ".tif"), encode_background),
+    "mask": Output((".png",), lambda frame, result, _: encode_image(result.mask), "detections"),
+    "overlay": Output(
+        (".png",), lambda frame, result, _: encode_image(draw_overlay(frame, result.detections)), "pixels"
+    ),
+    "prior": Output((".png",), encode_prior),
+    **{
+        kind: Output((".png",), partial(encode_weights, kind))
+        for kind in ("target_prior", "background_prior", "weight")
+    },
+    "raw": Output((".npz",), encode_raw),
+    "yolo": Output((".txt",), encode_yolo, "detections", may_be_empty=True),
+    "annotated": Output((".mp4",)),
+    "events": Output((".mp4",)),
+    "snapshots": Output((".png",)),
+    "mot": Output((".txt",)),
+}
+FRAME_KINDS = tuple(kind for kind, output in OUTPUTS.items() if output.encode)

@@ -12,26 +12,15 @@ from dwmgipt_cli.readers.clocks import clock_text
 from dwmgipt_cli.writers.alerts import print_line
 from dwmgipt_cli.writers.tracks import CROSSING_COLUMNS, TRACK_COLUMNS, Track, TrackSink
 
-DETECTION_COLUMNS = (
-    "frame",
-    "x",
-    "y",
-    "area",
-    "x_min",
-    "y_min",
-    "x_max",
-    "y_max",
-    "peak",
-    "scr",
-    "confidence",
-)
+_BOX_COLUMNS = ("x_min", "y_min", "x_max", "y_max")
+DETECTION_COLUMNS = ("frame", "x", "y", "area", *_BOX_COLUMNS, "peak", "scr", "confidence")
 MEASURE_COLUMNS = ("track", "contrast", "temperature")
 OPTIONAL_COLUMNS = (*MEASURE_COLUMNS, "clock")
 FRAME_COLUMNS = ("frame", "status", "detections", "iterations", "converged", "seconds", "error")
 
 
 def detection_cells(found: Detection, measures: Sequence[str] = MEASURE_COLUMNS) -> tuple[object, ...]:
-    box = (found.x_min, found.y_min, found.x_max, found.y_max)
+    box = (getattr(found, column) for column in _BOX_COLUMNS)
     fixed = (float(f"{found.peak:.6g}"), round(found.scr, 3), round(found.confidence, 4))
     values = (getattr(found, column) for column in measures)
     optional = (None if value is None else round(value, 3) for value in values)
@@ -80,13 +69,13 @@ class JsonSink:
         columns = (*DETECTION_COLUMNS[1:], *MEASURE_COLUMNS, "flux")
         detections = [] if frame.error else frame.detections
         cells = (map(_finite, (*detection_cells(found), flux_cell(found))) for found in detections)
-        self._write(
-            frame=frame.name,
-            time=frame.elapsed and round(frame.elapsed, 4),
-            clock=clock_text(frame.clock, self._zone) or None,
-            detections=[dict(zip(columns, each, strict=True)) for each in cells],
-            **({"error": frame.error} if frame.error else {}),
-        )
+        fields = {
+            "frame": frame.name,
+            "time": frame.elapsed and round(frame.elapsed, 4),
+            "clock": clock_text(frame.clock, self._zone) or None,
+            "detections": [dict(zip(columns, each, strict=True)) for each in cells],
+        }
+        print_line(self._file, fields | ({"error": frame.error} if frame.error else {}))
         self._tracks.add(frame)
 
     def close(self) -> None:
@@ -102,7 +91,4 @@ class JsonSink:
         for passage in track.counted():
             cells = dict(zip(CROSSING_COLUMNS, track.crossing_cells(passage, self._settings), strict=True))
             crossings.append({key: cells[key] for key in ("line", "direction", "hour")})
-        self._write(**row, **({"crossings": crossings} if self._settings.is_counting else {}))
-
-    def _write(self, **fields: object) -> None:
-        print_line(self._file, fields)
+        print_line(self._file, row | ({"crossings": crossings} if self._settings.is_counting else {}))

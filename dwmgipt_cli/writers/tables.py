@@ -59,8 +59,8 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[obje
         file.writelines(_lines(itertools.chain([columns], rows)))
 
 
-def _rows(lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
-    """The number of each row's last line, and its cells without their guards."""
+def parsed_rows(lines: Iterable[str]) -> Iterator[tuple[int, list[str], str]]:
+    """The number of each row's last line, its cells without their guards, and its text."""
     taken: list[str] = []
 
     def taking() -> Iterator[str]:
@@ -70,21 +70,21 @@ def _rows(lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
 
     reader = csv.reader(taking())
     for row in reader:
-        cells = list(map(_unguarded, row))
-        if taken[0].startswith('"') and "".join(taken).rstrip("\r\n") == _all_quoted(row)[:-1]:
+        cells, text = list(map(_unguarded, row)), "".join(taken)
+        if text.startswith('"') and text.rstrip("\r\n") == _all_quoted(row)[:-1]:
             cells = [_INNER_GUARD.sub(r"\1", cell) for cell in cells]
         taken.clear()
         if any(cells):
-            yield reader.line_num, cells
+            yield reader.line_num, cells, text
 
 
 def read_table(path: Path) -> Iterator[dict[str, str]]:
     """Stream the rows that `write_table` wrote, as text by column."""
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
-            rows = _rows(file)
-            _, columns = next(rows, (0, []))
-            for line, row in rows:
+            rows = parsed_rows(file)
+            _, columns, _ = next(rows, (0, [], ""))
+            for line, row, _ in rows:
                 if len(row) != len(columns):
                     raise csv.Error(f"line {line} has {len(row)} cells, not {len(columns)}")
                 yield dict(zip(columns, row, strict=True))

@@ -65,10 +65,8 @@ class Track:
     def cells(self, recording: str, settings: Settings) -> EndedTrack:
         """Its row of tracks.csv. Lengths and speeds count the frames of the whole input."""
         first, last, step = self.first, self.last, parse_frames(settings.input.frames).step
-        ends, points = (
-            (first.frame, last.frame),
-            (first.point.real, first.point.imag, last.point.real, last.point.imag),
-        )
+        ends = (first.frame, last.frame)
+        points = (first.point.real, first.point.imag, last.point.real, last.point.imag)
         travel = last.point + last.frame.camera - first.point - first.frame.camera
         heading = round(math.degrees(cmath.phase(travel)) + 90, 1) % 360
         cells: list[Any] = [
@@ -163,11 +161,8 @@ class TrackSink:
             if 0 < (missed := new.first.place - old.last.place) <= LOST_FRAMES:
                 velocity = (old.last.point - old.first.point) / max(old.last.place - old.first.place, 1)
                 due = old.last.point + missed * velocity
-                if (
-                    abs(new.first.point - due) <= LOST_PIXELS
-                    and 0 <= due.real < width
-                    and 0 <= due.imag < height
-                ):
+                is_in_frame = 0 <= due.real < width and 0 <= due.imag < height
+                if is_in_frame and abs(new.first.point - due) <= LOST_PIXELS:
                     return True
         return False
 
@@ -184,7 +179,5 @@ class TrackSink:
 
     def _event(self, kind: str, track: Track, at: Sighting) -> TrackEvent:
         frame, clock = at.frame, clock_text(at.frame.clock, self._settings.recording.tzinfo) or None
-        time = frame.elapsed and round(frame.elapsed, 4)
-        return TrackEvent(
-            kind, track.id, frame.name, time, clock, round(at.point.real, 3), round(at.point.imag, 3)
-        )
+        time, x, y = frame.elapsed and round(frame.elapsed, 4), at.point.real, at.point.imag
+        return TrackEvent(kind, track.id, frame.name, time, clock, round(x, 3), round(y, 3))

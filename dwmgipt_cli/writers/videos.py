@@ -27,6 +27,7 @@ class Footage:
     shape: tuple[int, int]
     rate: float
     pixels: Pixels
+    warn: Callable[[str], None]
 
     def label(self, frame: Frame, place: int) -> str:
         clock = clock_text(frame.clock, self.settings.recording.tzinfo)
@@ -37,15 +38,15 @@ class Footage:
 class AnnotatedSink:
     """Takes frames from `place` on. Those before `kept` are in the video already, and only give trails.
 
-    A frame whose source has gone stays as it was drawn. `missing` counts those that never were.
+    A frame whose source has gone stays as it was drawn.
     """
 
     def __init__(self, path: Path, footage: Footage, place: int = 0, kept: int = 0) -> None:
-        self._footage, self._place, self._kept = footage, place, kept
+        self._path, self._footage, self._place, self._kept = path, footage, place, kept
         self._painter = Painter(footage.shape, footage.settings.track.video)
         self._old: Iterator[tuple[int, Array]] = enumerate(pictures_in(path))
         self._video = Mp4(path, self._painter.size, footage.rate, kept)
-        self.missing = 0
+        self._missing = 0
 
     def add(self, frame: Frame) -> None:
         place, self._place = self._place, self._place + 1
@@ -55,7 +56,7 @@ class AnnotatedSink:
         pixels, picture = self._footage.pixels(frame), None
         if pixels is None and not frame.error:
             picture = next((picture for number, picture in self._old if number == place), None)
-            self.missing += picture is None
+            self._missing += picture is None
         if picture is None or picture.shape[:2] != self._painter.size:
             picture = self._painter.draw(frame, pixels, self._footage.label(frame, place))
         self._video.add(picture)
@@ -63,6 +64,9 @@ class AnnotatedSink:
     def close(self) -> None:
         self._old = iter(())  # Windows cannot replace a file that is open
         self._video.close()
+        if self._missing:
+            cause = "as their source has changed or gone"
+            self._footage.warn(f"{self._path}: {self._missing} frames cannot be drawn, {cause}.")
 
 
 @dataclass

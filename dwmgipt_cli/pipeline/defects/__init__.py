@@ -12,9 +12,8 @@ import numpy as np
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.pipeline.defects.checks import checked
 from dwmgipt_cli.pipeline.defects.filling import filled_smoothly, with_spots_restored
-from dwmgipt_cli.pipeline.defects.lines import bad_lines, nearest_good
+from dwmgipt_cli.pipeline.defects.lines import bad_lines, nearest_good, within_padding
 from dwmgipt_cli.pipeline.defects.outliers import Marks, find_outliers
-from dwmgipt_cli.pipeline.defects.padding import within_padding
 from dwmgipt_cli.pipeline.defects.scale import Region, Scale, scale_of
 from dwmgipt_cli.pipeline.defects.specks import stuck_at_extremes
 from dwmgipt_cli.schema import setting

@@ -1,4 +1,4 @@
-"""Dead, hot and offset lines, and telemetry.
+"""Dead, hot and offset lines, telemetry, and bars of padding along a frame's edges.
 
 Each ends at a seam: a jump between two rows, all the way along them. Optics blur a scene, and its edges
 are seldom level to the pixel, so a scene has no narrow band between seams.
@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
-from dwmgipt_cli.pipeline.defects.scale import DEEP, Scale
+from dwmgipt_cli.pipeline.defects.scale import DEEP, Region, Scale
 
 # A seam jumps by this many σ of the noise, over this share of its length.
 SEAM_JUMP, SEAM_SHARE = 16.1, 0.85
@@ -61,3 +61,29 @@ def _is_telemetry(frame: Array, start: int, stop: int, scale: Scale) -> bool:
 
 def _is_abrupt(frame: Array, seam: int, beside: int) -> bool:
     return bool(np.median(_jumps(frame, beside)) < SEAM_BLUR * np.median(_jumps(frame, seam)))
+
+
+def within_padding(frame: Array, scale: Scale) -> Region:
+    """The rows and columns between any bars of one extreme value."""
+    height, width = frame.shape
+    if frame.itemsize == 1:
+        return slice(0, height), slice(0, width)
+    sides = frame, frame[::-1], frame.T, frame.T[::-1]
+    bars = [_constant_rows(side) for side in sides]
+    rows, columns = slice(bars[0], height - bars[1]), slice(bars[2], width - bars[3])
+    top, bottom, left, right = (
+        bar if bar and _ends_abruptly(side[:, across], bar, scale) else 0
+        for side, bar, across in zip(sides, bars, (columns, columns, rows, rows), strict=True)
+    )
+    return slice(top, height - bottom), slice(left, width - right)
+
+
+def _constant_rows(frame: Array) -> int:
+    value = frame[0, 0]
+    return 0 if (frame[0] != value).any() else int((frame != value).any(axis=1).argmax())
+
+
+def _ends_abruptly(frame: Array, bar: int, scale: Scale) -> bool:
+    """A clipped sky does not: its first row of more than one value may be the top of a target."""
+    jumps = np.abs(frame[bar : bar + THICKEST + 1].astype(np.float64) - frame[0])
+    return bool(jumps.size and (jumps > DEEP * scale.step).mean(axis=1).max() > SEAM_SHARE)
