@@ -134,10 +134,6 @@ def _as_texts(items: Sequence[object]) -> Iterator[str]:
         yield ",".join(map(str, item)) if isinstance(item, list | tuple) else str(item)
 
 
-def _fields(section: Any) -> list[tuple[dataclasses.Field[Any], Any]]:
-    return [(field, field.type) for field in dataclasses.fields(section)]
-
-
 def keys_of(section: Any) -> Mapping[str, Key]:
     """Every setting under a section's class, by dotted key, in the order declared."""
     return _keys_of(section)
@@ -146,11 +142,11 @@ def keys_of(section: Any) -> Mapping[str, Key]:
 @functools.cache
 def _keys_of(section: Any) -> dict[str, Key]:
     keys: dict[str, Key] = {}
-    for field, kind in _fields(section):
-        if dataclasses.is_dataclass(kind):
-            keys |= {f"{field.name}.{name}": key for name, key in keys_of(kind).items()}
+    for field in dataclasses.fields(section):
+        if dataclasses.is_dataclass(field.type):
+            keys |= {f"{field.name}.{name}": key for name, key in keys_of(field.type).items()}
         else:
-            keys[field.name] = Key(kind, field.default, **field.metadata)
+            keys[field.name] = Key(field.type, field.default, **field.metadata)
     return keys
 
 
@@ -214,8 +210,8 @@ def check(
 def build(section: type[T], values: Mapping[str, object], prefix: str = "") -> T:
     """Make a section from checked values by dotted key; absent ones take their declared default."""
     arguments: dict[str, object] = {}
-    for field, kind in _fields(section):
-        name = prefix + field.name
+    for field in dataclasses.fields(typing.cast(Any, section)):
+        name, kind = prefix + field.name, field.type
         if isinstance(kind, type) and dataclasses.is_dataclass(kind):
             arguments[field.name] = build(kind, values, f"{name}.")
         elif name in values:

@@ -1,7 +1,7 @@
 """dwmgipt detect"""
 
 import contextlib
-import difflib
+import dataclasses
 import shlex
 import sys
 from pathlib import Path
@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from dwmgipt_cli import __version__
-from dwmgipt_cli.commands.options import chosen, jobs_option, quiet_option, settings_options
-from dwmgipt_cli.errors import UsageError
+from dwmgipt_cli.commands.options import PATH, chosen, jobs_option, quiet_option, settings_options
+from dwmgipt_cli.errors import UsageError, did_you_mean
 from dwmgipt_cli.pipeline.presets import Choice, preset_names
 from dwmgipt_cli.readers.images import find_ignore_mask, read_ignore_mask
 from dwmgipt_cli.record.database import Busy
@@ -22,7 +22,6 @@ from dwmgipt_cli.stopping import Stopped
 from dwmgipt_cli.writers.layout import DEFAULT_KINDS, FRAMES, SAVE_CHOICES
 from dwmgipt_cli.writers.mp4 import require_encoder
 
-FILE = click.Path(path_type=Path)
 _SETTING_FLAGS = {
     "method": "method",
     "min_confidence": "min_confidence",
@@ -42,7 +41,7 @@ BUSY_STATUS = 75
 
 @click.command("detect")
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
-@click.option("-o", "--out", "--output", type=FILE, metavar="OUT", help="The output folder.")
+@click.option("-o", "--out", "--output", type=PATH, metavar="OUT", help="The output folder.")
 @settings_options
 @click.option("--method", metavar="NAME", help="paper, or a baseline such as tophat. [default: ours]")
 @click.option("--min-confidence", type=float, metavar="P", help="Keep detections this confident, 0 to 1.")
@@ -82,7 +81,7 @@ BUSY_STATUS = 75
 @click.option("--allow-empty", is_flag=True, help="Succeed even if no frame is found.")
 @jobs_option
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
-@click.option("--log", type=FILE, metavar="FILE", help="Append a timed log to this file.")
+@click.option("--log", type=PATH, metavar="FILE", help="Append a timed log to this file.")
 @quiet_option
 def command(log: Path | None, quiet: bool, **options: Any) -> None:
     """Find targets in each INPUT: an image, stack, video, folder, quoted glob, @list.txt, or - for a pipe.
@@ -100,23 +99,18 @@ def command(log: Path | None, quiet: bool, **options: Any) -> None:
       ffmpeg -i feed.ts -c copy -f nut - | dwmgipt detect - --moving --json
     """
     with contextlib.closing(Messages(log, quiet=quiet)) as messages:
-        messages.log(
-            f"dwmgipt {__version__}: {shlex.join(options['inputs'][:20])} into {options['out'] or '-'}"
-        )
+        inputs = shlex.join(options["inputs"][:20])
+        messages.log(f"dwmgipt {__version__}: {inputs} into {options['out'] or '-'}")
         try:
             request = _request(options, messages)
             counts = Run(request, messages).do()
-        except Busy as busy:
-            messages.log(str(busy), "error")
-            click.echo(f"Error: {busy}", err=True)
-            raise SystemExit(BUSY_STATUS) from None
+        except (Busy, Stopped) as stop:
+            messages.log(str(stop), "error")
+            click.echo(f"Error: {stop}", err=True)
+            raise SystemExit(BUSY_STATUS if isinstance(stop, Busy) else stop.status) from None
         except UsageError as error:
             messages.log(str(error), "error")
             raise
-        except Stopped as stop:
-            messages.log(str(stop), "error")
-            click.echo(f"Error: {stop}", err=True)
-            raise SystemExit(stop.status) from None
         summary = _summary(counts, request.out)
         messages.log(summary.replace("\n", " "))
     if counts.now_failed or not quiet:
@@ -168,20 +162,10 @@ def _request(options: dict[str, Any], messages: Messages) -> Request:
     typed = options["ignore_mask"] or any("ignore_mask" in text for text in options["assignments"])
     mask_file = find_ignore_mask(settings.input, None if typed else options["config"])
     ignore = read_ignore_mask(mask_file, settings.input.max_pixels) if mask_file else None
-    as_given = (
-        "inputs",
-        "config",
-        "recursive",
-        "overwrite",
-        "allow_empty",
-        "skip_empty",
-        "alerts",
-        "wait",
-        "jobs",
-        "scheduler",
-    )
+    # The request's other fields are the options of the same names.
+    given = {each.name: options[each.name] for each in dataclasses.fields(Request) if each.name in options}
     made = {"out": out, "choice": choice, "kinds": kinds, "ignore_mask": mask_file, "ignore": ignore}
-    return Request(as_json=as_json, **made, **{key: options[key] for key in as_given})
+    return Request(**given | made | {"as_json": as_json})
 
 
 def _kinds(texts: tuple[str, ...]) -> tuple[str, ...]:
@@ -192,9 +176,7 @@ def _kinds(texts: tuple[str, ...]) -> tuple[str, ...]:
         return ()
     for word in words or [""]:
         if word not in SAVE_CHOICES:
-            hint = "".join(
-                f" Did you mean '{near}'?" for near in difflib.get_close_matches(word, SAVE_CHOICES, 1)
-            )
+            hint = did_you_mean(word, SAVE_CHOICES)
             raise UsageError(
                 f"--save cannot take '{word}'.{hint} Choose from {', '.join(SAVE_CHOICES)}; or none alone."
             )

@@ -1,7 +1,6 @@
 """What the commands that score or run experiments share."""
 
 import json
-import math
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from dwmgipt_cli.commands.options import F, jobs_option, quiet_option
+from dwmgipt_cli.commands.options import PATH, F, Finite, jobs_option, quiet_option, together
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.experiments.experiment import Experiment
 from dwmgipt_cli.experiments.folder import PLOT_FORMATS, check_folder, write_folder, write_noisy_frames
@@ -29,34 +28,11 @@ from dwmgipt_cli.stopping import Stopped, stop_on_signals
 ROC_FLAGS = ("at_fa", "auc_fa", "scaling")
 
 
-class Finite(click.FloatRange):
-    """A range that refuses NaN and infinity too."""
-
-    def _describe_range(self) -> str:
-        # Without bounds, Click's help would show [x<=None].
-        return "" if self.min is None and self.max is None else super()._describe_range()
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        number = float(super().convert(value, param, ctx))
-        if not math.isfinite(number):
-            self.fail(f"{value} is not a finite number.", param, ctx)
-        return number
-
-
 def _plot_formats(_context: click.Context, _option: click.Parameter, text: str) -> list[str]:
     named = {part.strip().lower() for part in text.split(",")}
     if named != {"none"} and not named <= set(PLOT_FORMATS):
         raise click.BadParameter(f"choose among {', '.join(PLOT_FORMATS)}, with commas between, or none.")
     return [suffix for suffix in PLOT_FORMATS if suffix in named]
-
-
-def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
-    def apply(command: F) -> F:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return apply
 
 
 def warn_of_idle(names: Collection[str], reason: str) -> None:
@@ -86,16 +62,21 @@ def _fa_option(flag: str, default: float, meaning: str) -> Callable[[F], F]:
     )
 
 
+def _count_option(flag: str, default: int, text: str) -> Callable[[F], F]:
+    kind = click.IntRange(min=0)
+    return click.option(flag, type=kind, default=default, metavar="N", show_default=True, help=text)
+
+
 label_options = together(
     click.option(
         "--truth",
-        type=click.Path(path_type=Path),
+        type=PATH,
         metavar="LABELS",
         help="Masks, or a file or folder of boxes or points. A DATASET's own are found without it.",
     ),
     click.option(
         "--split",
-        type=click.Path(path_type=Path),
+        type=PATH,
         metavar="LIST",
         help="Use only the frames or sequences named in this text file, such as img_idx/test.txt or test.",
     ),
@@ -122,7 +103,7 @@ scoring_options = together(
 )
 
 experiment_options = together(
-    click.argument("dataset", type=click.Path(path_type=Path)),
+    click.argument("dataset", type=PATH),
     click.option(
         "-o",
         "--out",
@@ -139,22 +120,8 @@ experiment_options = together(
         metavar="SIGMA",
         help="Repeat it with Gaussian noise of this many grey levels. May be given again.",
     ),
-    click.option(
-        "--seed",
-        type=click.IntRange(min=0),
-        default=0,
-        metavar="N",
-        show_default=True,
-        help="Seeds the noise.",
-    ),
-    click.option(
-        "--examples",
-        type=click.IntRange(min=0),
-        default=2,
-        metavar="N",
-        show_default=True,
-        help="Plot the maps of N evenly spread frames.",
-    ),
+    _count_option("--seed", 0, "Seeds the noise."),
+    _count_option("--examples", 2, "Plot the maps of N evenly spread frames."),
     click.option(
         "--show", multiple=True, metavar="FRAME", help="Plot this frame's maps instead. May be given again."
     ),

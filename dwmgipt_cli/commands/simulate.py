@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from dwmgipt_cli.commands.options import quiet_option
+from dwmgipt_cli.commands.options import PATH, Finite, quiet_option
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.simulation.dataset import choose_backgrounds, write_dataset
 from dwmgipt_cli.simulation.recipe import MOTIONS, SMALLEST_SIDE, Recipe
@@ -38,25 +38,17 @@ def _pan(_context: click.Context, _option: click.Parameter, text: str) -> tuple[
     return x, y
 
 
-def _not_nan(_context: click.Context, _option: click.Parameter, value: float) -> float:
-    if math.isnan(value):
-        raise click.BadParameter("this is not a number.")
-    return value
-
-
 def _number(flag: str, low: float, high: float, text: str) -> Any:
     """An option for the recipe's number of the same name."""
     default = getattr(Recipe, flag[2:].replace("-", "_"))
     whole = isinstance(default, int)
-    kind = click.IntRange(int(low), int(high)) if whole else click.FloatRange(low, high)
-    return click.option(flag, type=kind, default=default, metavar="N", callback=_not_nan, help=text)
+    kind = click.IntRange(int(low), int(high)) if whole else Finite(low, high)
+    return click.option(flag, type=kind, default=default, metavar="N", help=text)
 
 
 @click.command("simulate", context_settings={"show_default": True})
 @click.option("-o", "--out", required=True, type=click.Path(file_okay=False, path_type=Path), metavar="OUT")
-@click.option(
-    "--backgrounds", type=click.Path(path_type=Path), metavar="FOLDER", help="Your own images, or one image."
-)
+@click.option("--backgrounds", type=PATH, metavar="FOLDER", help="Your own images, or one image.")
 @click.option(
     "--scene",
     type=click.Choice([*SCENES, *SCENE_ALIASES], case_sensitive=False),

@@ -1,5 +1,6 @@
 """The results of an experiment, and their summary and tables as text."""
 
+import itertools
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -86,12 +87,9 @@ class Experiment:
     @property
     def groups(self) -> list[Group]:
         """Those that get tables and plots of their own."""
-        return [
-            group
-            for whole in self.wholes.values()
-            for group in (whole, *whole.sequences.values())
-            if group is whole or self.by_sequence
-        ]
+        wholes = self.wholes.values()
+        parts = ((whole, *whole.sequences.values()) for whole in wholes)
+        return list(itertools.chain(*parts) if self.by_sequence else wholes)
 
     @property
     def rows(self) -> list[Row]:

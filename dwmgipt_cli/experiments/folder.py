@@ -25,11 +25,8 @@ LATER_KEYS = ("recall", "precision", "f1", "title", "method", "sequence", "cg", 
 
 
 def _plot_files(summary: Row, out: Path) -> set[Path]:
-    return {
-        out / "plots" / Path(file).name
-        for plot in summary["plots"]
-        for file in plot.get("files", [plot["file"]])
-    }
+    files = (file for plot in summary["plots"] for file in plot.get("files", [plot["file"]]))
+    return {out / "plots" / Path(file).name for file in files}
 
 
 def check_folder(out: Path, dataset: Path) -> set[Path]:
@@ -76,9 +73,8 @@ def _iterations(experiment: Experiment) -> Iterator[Row]:
         for frame, examples in group.examples.items():
             for title, example in examples.items():
                 names = {"group": group.name, "title": title, "frame": frame}
-                yield from (
-                    names | vars(step) | {"iteration": n} for n, step in enumerate(example.history, 1)
-                )
+                for number, step in enumerate(example.history, 1):
+                    yield names | vars(step) | {"iteration": number}
 
 
 def _by_sequences(experiment: Experiment) -> Iterator[Row]:
@@ -98,18 +94,15 @@ def write_folder(out: Path, experiment: Experiment, summary: Row, earlier_plots:
         write_table(out / f"{name}.csv", keys, ([row[key] for key in keys] for row in rows))
 
     rows, wide, steps = experiment.rows, list(_by_sequences(experiment)), list(_iterations(experiment))
-    weights = (
-        step | {"unfolding": i, "alpha": one} for step in steps for i, one in enumerate(step["alpha"], 1)
-    )
+    weights = (row | {"unfolding": i, "alpha": one} for row in steps for i, one in enumerate(row["alpha"], 1))
     write("table", [*(key for key in rows[0] if key not in (*NESTED_KEYS, *LATER_KEYS)), *LATER_KEYS], rows)
     write("sequences", list(wide[0]), wide)
-    write("scores", ("group", "variant", *FRAME_KEYS, "method", "title"), experiment.frame_rows)
-    write(
-        "roc",
-        ("group", "variant", "fa", "pd", "threshold", "scaling", "method", "title"),
-        _points(rows, "roc"),
-    )
-    write("roc3d", ("group", "variant", "threshold", "pd", "pf", "method", "title"), _points(rows, "roc3d"))
+    for name, keys, lines in (
+        ("scores", FRAME_KEYS, experiment.frame_rows),
+        ("roc", ("fa", "pd", "threshold", "scaling"), _points(rows, "roc")),
+        ("roc3d", ("threshold", "pd", "pf"), _points(rows, "roc3d")),
+    ):
+        write(name, ("group", "variant", *keys, "method", "title"), lines)
     write("convergence", ("group", "title", "frame", "iteration", "objective", "residual"), steps)
     write("alpha", ("group", "title", "frame", "iteration", "unfolding", "alpha"), weights)
     texts = {

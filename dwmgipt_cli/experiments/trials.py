@@ -1,5 +1,6 @@
 """One variant on one frame, and the file that keeps the outcome for the next run."""
 
+import contextlib
 import functools
 import hashlib
 import json
@@ -136,17 +137,12 @@ def save_trial(path: Path, trial: Trial) -> None:
 
 def load_trial(path: Path, is_example: bool) -> Trial | None:
     """None if the work is not there, is damaged, or lacks the images that an example needs."""
-    try:
-        with path.open("rb") as file, np.load(file) as arrays:
-            figures = json.loads(arrays["figures"].tobytes())
-            history = [Iteration(*iteration) for iteration in figures.pop("history", [])]
-            figures["counts"] = Counts(**figures["counts"])
-            figures["staircase"] = figures["staircase"] and Staircase(arrays["steps"], **figures["staircase"])
-            example = (
-                Showcase(arrays["frame"], arrays["target"], arrays["truth"], history) if is_example else None
-            )
-            return Trial(FrameScore(**figures), example)
-    except (
-        Exception
-    ):  # A damaged archive raises many kinds of error, and the remedy is always to run it again.
-        return None
+    # A damaged archive raises many kinds of error, and the remedy is always to do the work again.
+    with contextlib.suppress(Exception), path.open("rb") as file, np.load(file) as arrays:
+        figures = json.loads(arrays["figures"].tobytes())
+        history = [Iteration(*iteration) for iteration in figures.pop("history", [])]
+        figures["counts"] = Counts(**figures["counts"])
+        figures["staircase"] = figures["staircase"] and Staircase(arrays["steps"], **figures["staircase"])
+        shown = Showcase(arrays["frame"], arrays["target"], arrays["truth"], history) if is_example else None
+        return Trial(FrameScore(**figures), shown)
+    return None

@@ -1,6 +1,5 @@
 """What an experiment runs: named settings, perhaps on noisy frames."""
 
-import difflib
 import re
 import zlib
 from collections import Counter
@@ -16,7 +15,7 @@ from dwmgipt_cli.detectors.baselines import BASELINES
 from dwmgipt_cli.detectors.levels import byte_levels
 from dwmgipt_cli.detectors.registry import describe_method, detector_for
 from dwmgipt_cli.detectors.settings import DetectorSettings
-from dwmgipt_cli.errors import UsageError
+from dwmgipt_cli.errors import UsageError, did_you_mean
 from dwmgipt_cli.pipeline.presets import Choice, choose, load_settings, parse_assignment, preset_names
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.progress import say
@@ -56,9 +55,7 @@ class Variant:
 
     @property
     def method(self) -> str:
-        if self.saved:
-            return self.saved.results.method or "saved maps"
-        return method_of(self.settings)
+        return (self.saved.results.method or "saved maps") if self.saved else method_of(self.settings)
 
     @property
     def label(self) -> str:
@@ -71,9 +68,8 @@ def method_of(settings: Settings) -> str:
 
 def with_ignore_mask_found(settings: Settings, config: Path | None) -> Settings:
     """The settings with the path of their ignore mask, which may lie beside the file that names it."""
-    return schema.changed(
-        settings, {"input.ignore_mask": str(find_ignore_mask(settings.input, config) or "")}
-    )
+    path = find_ignore_mask(settings.input, config)
+    return schema.changed(settings, {"input.ignore_mask": str(path or "")})
 
 
 def _method_choice(name: str, overrides: Mapping[str, object]) -> tuple[Choice, Path | None]:
@@ -86,7 +82,7 @@ def _method_choice(name: str, overrides: Mapping[str, object]) -> tuple[Choice, 
         config = Path(name).expanduser()
         return choose(config=config, overrides=overrides), config
     known = ["dwmgipt", *BASELINES, *preset_names()]
-    hint = "".join(f" Did you mean '{near}'?" for near in difflib.get_close_matches(name.lower(), known, 1))
+    hint = did_you_mean(name.lower(), known)
     raise UsageError(
         f"--methods: there is no method or preset '{name}'.{hint} Choose from {', '.join(known)}, "
         "or give a YAML file."

@@ -1,6 +1,5 @@
 """Settings to and from YAML: the shipped presets, users' files and single overrides."""
 
-import difflib
 import functools
 import itertools
 import os
@@ -13,7 +12,7 @@ from dwmgipt_cli import networks, schema
 from dwmgipt_cli.compat import settings as older
 from dwmgipt_cli.detectors.registry import detector_for
 from dwmgipt_cli.detectors.settings import DetectorSettings
-from dwmgipt_cli.errors import UsageError
+from dwmgipt_cli.errors import UsageError, did_you_mean
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.pipeline.yaml_text import as_yaml, parse_yaml
 from dwmgipt_cli.text import read_text
@@ -55,7 +54,7 @@ def preset_description(name: str) -> str:
 def _preset_values(name: str, *, classic: bool = False) -> Values:
     names = preset_names()
     if name not in names:
-        hint = "".join(f" Did you mean '{near}'?" for near in difflib.get_close_matches(name, names, 1))
+        hint = did_you_mean(name, names)
         raise UsageError(
             f"there is no preset '{name}'.{hint} Choose from {', '.join(names)}; a file goes with --config."
         )

@@ -116,9 +116,8 @@ class Stream:
         queue: deque[Any] = deque()
         started = 0
         for item in itertools.chain(items, [None]):
-            is_task = isinstance(item, Chunk | list)
-            started += is_task
-            queue.append(self.workers.submit(item) if is_task else item)
+            started += isinstance(item, Chunk | list)
+            queue.append(self.workers.submit(item) if isinstance(item, Chunk | list) else item)
             while queue and (
                 item is None or not callable(queue[0]) or started > 2 * self.workers.count or len(queue) > 256
             ):

@@ -19,6 +19,8 @@ from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.protocol import Reader, lost
 from dwmgipt_cli.readers.selection import parse_frames
 
+CHANGED = "the file has changed or gone since the run."
+
 Indexed = tuple[int | None, Reader]
 Readers = Generator[Indexed, None, None]
 
@@ -152,4 +154,4 @@ class SpanReader:
     def picture(self, source: Source, number: int) -> Picture | FrameError:
         """One frame of a file that has been read before."""
         found = list(self.read(Span(source, number, number + 1))) if source.path else []
-        return found[0].content if found else FrameError("the file has changed or gone since the run.")
+        return found[0].content if found else FrameError(CHANGED)

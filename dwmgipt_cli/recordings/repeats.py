@@ -66,7 +66,9 @@ class Comparer:
             moments = self.recorded(source)
         else:
             moments = [
-                Moment(self._seconds(index, picture and picture.time), picture and checksum(picture))
+                Moment(self._seconds(index, picture.time), checksum(picture))
+                if picture
+                else Moment(self._seconds(index, None), None)
                 for index, picture in self._pictures(source, 0, None)
             ]
         while moments and moments[-1].checksum is None:

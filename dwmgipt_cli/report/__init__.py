@@ -1,7 +1,5 @@
 """One self-contained HTML page for a folder. Importing this package needs Jinja2 and matplotlib."""
 
-from pathlib import Path
-
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.experiments import experiment
 from dwmgipt_cli.report.experiment_page import experiment_page
@@ -12,16 +10,12 @@ from dwmgipt_cli.writers import layout
 __all__ = ["PageRequest", "make_page"]
 
 
-def _holds_run(folder: Path) -> bool:
-    return (folder / layout.RECORD).is_file() or (folder / layout.SUMMARY).is_file()
-
-
 def make_page(request: PageRequest) -> Page:
     """The page of the run or experiment in `request.out`."""
     out = request.out
     if (out / experiment.SUMMARY).is_file():
         return experiment_page(request)
-    if _holds_run(out):
+    if (out / layout.RECORD).is_file() or (out / layout.SUMMARY).is_file():
         return run_page(request)
     if (out / "work").is_dir():
         cause = f"it has no {experiment.SUMMARY}. If an experiment was stopped, run it again to finish"

@@ -6,18 +6,8 @@ from typing import Any
 
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.experiments.experiment import FORMAT, SUMMARY
-from dwmgipt_cli.report.page import (
-    Budget,
-    Page,
-    PageRequest,
-    data_url,
-    number_in,
-    read_summary,
-    reading,
-    render,
-    settings_in_use,
-    size_of,
-)
+from dwmgipt_cli.report import page
+from dwmgipt_cli.report.page import Budget, Page, PageRequest, number_in, reading, size_of
 from dwmgipt_cli.report.ranking import spread
 from dwmgipt_cli.scoring.metrics import Row
 from dwmgipt_cli.writers.tables import read_table
@@ -31,7 +21,7 @@ PLOT_SHARE = 0.8
 
 
 def experiment_page(request: PageRequest) -> Page:
-    summary = read_summary(request.out / SUMMARY, FORMAT)
+    summary = page.read_summary(request.out / SUMMARY, FORMAT)
     budget, notes = Budget(request.megabytes), list[str]()
     with reading(request.out / SUMMARY):
         rows, keys = summary["rows"], ["title", *(column["key"] for column in summary["columns"][1:])]
@@ -64,9 +54,8 @@ def experiment_page(request: PageRequest) -> Page:
             ],
         }
     data |= {"settings": settings, "scores": _scores(request, titles, budget, notes)}
-    return render(
-        "experiment.html", ("table.js", "experiment.js"), data, notes, title=request.title, **values
-    )
+    scripts = "table.js", "experiment.js"
+    return page.render("experiment.html", scripts, data, notes, title=request.title, **values)
 
 
 def _table_row(row: Row, keys: list[str]) -> Row:
@@ -80,10 +69,9 @@ def _settings(rows: list[Row]) -> Row:
 
     A variant that never read a setting has None for it.
     """
-    used = [settings_in_use(row["settings"]) for row in rows]
-    lines = [
-        [key, *(own.get(key) for own in used)] for key in dict.fromkeys(key for own in used for key in own)
-    ]
+    used = [page.settings_in_use(row["settings"]) for row in rows]
+    keys = dict.fromkeys(key for own in used for key in own)
+    lines = [[key, *(own.get(key) for own in used)] for key in keys]
     return {
         "variants": [row["title"] for row in rows],
         "differing": [line for line in lines if any(value != line[1] for value in line[2:])],
@@ -97,7 +85,7 @@ def _read_plots(out: Path, plots: list[Row], notes: list[str]) -> Iterator[Row]:
         # Only a file in plots/ is embedded, whatever the summary names.
         path = out / "plots" / f"{Path(plot['file']).stem}.png"
         try:
-            yield plot | {"url": data_url(path.read_bytes(), "png")}
+            yield plot | {"url": page.data_url(path.read_bytes(), "png")}
         except OSError:
             missing.append(f"plots/{path.name}")
     if missing or not plots:
@@ -107,9 +95,8 @@ def _read_plots(out: Path, plots: list[Row], notes: list[str]) -> Iterator[Row]:
 
 def _plots(request: PageRequest, plots: list[Row], budget: Budget, notes: list[str]) -> list[Row]:
     # The maps are the largest, so they are the first to go.
-    found = sorted(
-        _read_plots(request.out, plots, notes), key=lambda plot: plot["kind"] in ("maps", "surfaces")
-    )
+    found = list(_read_plots(request.out, plots, notes))
+    found.sort(key=lambda plot: plot["kind"] in ("maps", "surfaces"))
     kept = budget.take(found, size_of, PLOT_SHARE)
     if len(kept) < len(found):
         notes.append(

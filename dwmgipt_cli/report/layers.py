@@ -1,21 +1,44 @@
 """Find the pixels of a run's frames: the input itself, and the maps that were saved."""
 
-from collections.abc import Iterator, Sequence
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError
+from dwmgipt_cli.pipeline.presets import stored_settings
 from dwmgipt_cli.readers.images import read_image
+from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.protocol import decoding
+from dwmgipt_cli.readers.recordings import CHANGED, SpanReader
 from dwmgipt_cli.report.run import Frame, Run
-from dwmgipt_cli.report.sources import read_sources
+from dwmgipt_cli.runs.folder import read_record
 from dwmgipt_cli.writers.layout import KINDS, RECORD, output_path
 from dwmgipt_cli.writers.outputs import in_type
+from dwmgipt_cli.writers.overlay import visible
 
 MAPS = ("background", "target", "mask")
+
+
+def read_sources(out: Path, names: Iterable[str]) -> Iterator[tuple[str, Array | FrameError]]:
+    """The pixels of the named frames, or why they cannot be had. Each file is read once, in turn."""
+    with read_record(out) as record:
+        settings = stored_settings(record.fact("settings")).input
+        frames = {name: record.frame(name) for name in names}
+    for name in (name for name, frame in frames.items() if frame is None):
+        yield name, FrameError(f"{name}: the run has no such frame.")
+    with contextlib.closing(SpanReader(settings)) as reader:
+        for frame in sorted(filter(None, frames.values()), key=lambda frame: (frame.source.id, frame.number)):
+            source = frame.source
+            gone = CHANGED if source.path else "a pipe cannot be read again."
+            picture = reader.picture(source, frame.number) if source.is_intact() else gone
+            if isinstance(picture, Picture):
+                yield frame.name, visible(picture)
+            else:
+                yield frame.name, FrameError(f"{source.path or source.name}: {picture}")
 
 
 @dataclass

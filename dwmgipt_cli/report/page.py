@@ -145,15 +145,7 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except UsageError:
         raise
-    except (
-        KeyError,
-        IndexError,
-        TypeError,
-        ValueError,
-        AttributeError,
-        RecursionError,
-        OverflowError,
-    ) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError, OverflowError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else cause
         raise UsageError(

@@ -27,6 +27,11 @@ def _png(image: Array) -> str:
     return data_url(encode_image(image), "png")
 
 
+def as_jpeg(image: Array) -> str:
+    _, content = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY])
+    return data_url(content.tobytes(), "jpeg")
+
+
 def crop(frame: Array, found: Found) -> str:
     """The detection's surroundings at their own contrast. What lies beyond the frame's edge is black."""
     span = max(CROP_SIDE, 2 * (found.x_max - found.x_min), 2 * (found.y_max - found.y_min))
@@ -81,10 +86,8 @@ def picture(layers: Layers, *, lossless: bool) -> Picture:
         is_map = kind in ("target", "mask")
         image = _reduced(image, factor, keep_peaks=is_map)
         images[kind] = _png(image)
-        if not lossless and not is_map:
-            content = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY])[1].tobytes()
-            if len(jpeg := data_url(content, "jpeg")) < JPEG_WORTH * len(images[kind]):
-                images[kind], caption = jpeg, f"{caption} Compressed as JPEG."
+        if not lossless and not is_map and len(jpeg := as_jpeg(image)) < JPEG_WORTH * len(images[kind]):
+            images[kind], caption = jpeg, f"{caption} Compressed as JPEG."
         captions[kind] = caption + (f" Reduced to 1/{factor}." if factor > 1 else "")
     if layers.is_rebuilt:
         captions["frame"] = f"Rebuilt from the background and target. {layers.faults['frame']}"

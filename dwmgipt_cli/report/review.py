@@ -1,9 +1,7 @@
 """The morning's review: a run's tracks with their paths, crossings and clips, read from its tables."""
 
-import csv
 import json
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +11,7 @@ from dwmgipt_cli.report.clips import Clips, read_clips
 from dwmgipt_cli.report.page import number_in, reading
 from dwmgipt_cli.text import read_text
 from dwmgipt_cli.writers.layout import COUNTS, CROSSINGS, DETECTIONS, EVENTS, SUMMARY, TRACKS
-from dwmgipt_cli.writers.tables import encode_rows, read_table
+from dwmgipt_cli.writers.tables import encode_rows, parsed_rows, read_table
 
 DIRECTIONS = ("forward", "backward")
 # The page saves this file, and the user may put it in the run's folder.
@@ -85,15 +83,10 @@ class Review:
     notes: list[str] = field(default_factory=list)
 
 
-def _texts_of_rows(path: Path) -> Iterator[str]:
+def _texts_of_rows(path: Path) -> list[str]:
     """So that a corrected table differs from the run's own only by the rows that it lacks."""
     with path.open(encoding="utf-8-sig", newline="") as file:
-        lines = file.readlines()
-    reader, start = csv.reader(lines), 0
-    for cells in reader:
-        if any(cells):
-            yield "".join(lines[start : reader.line_num])
-        start = reader.line_num
+        return [text for _, _, text in parsed_rows(file)]
 
 
 def _counters(summary: dict[str, Any]) -> dict[str, list[tuple[float, float]]]:

@@ -21,6 +21,7 @@ from dwmgipt_cli.writers.tables import read_table
 
 # A tracked run with more frames gets the review alone, as finding its pictures would decode it all again.
 MOST_FRAMES = 20_000
+_FINISH = "Run the same `dwmgipt detect` command again to finish."
 
 
 class Found(NamedTuple):
@@ -115,10 +116,7 @@ def read_run(out: Path, *, needs_frames: bool) -> Run:
         run.notes.append(f"The settings are not shown. {error}")
     if not run.summary:
         tracks = " Tracks are listed at the end." if run.settings and run.settings.track.enabled else ""
-        run.notes.append(
-            f"The run was interrupted, and these are the frames done so far.{tracks} "
-            "Run the same `dwmgipt detect` command again to finish."
-        )
+        run.notes.append(f"The run was interrupted, and these are the frames done so far.{tracks} {_FINISH}")
     return run
 
 
@@ -132,10 +130,8 @@ def _read_record(run: Run) -> bool:
             if not record.fact("unfinished", True):
                 return False
             if run.is_long:
-                run.notes.append(
-                    "The latest run was interrupted, and these are the results of the one before it. "
-                    "Run the same `dwmgipt detect` command again to finish."
-                )
+                text = "The latest run was interrupted, and these are the results of the one before it."
+                run.notes.append(f"{text} {_FINISH}")
                 return False
             run.failures = list(_failures(record))
             for number, row in enumerate(record.frames(), 1):
@@ -165,9 +161,8 @@ def _read_tables(run: Run) -> None:
     with reading(run.out / FRAMES):
         for number, row in enumerate(read_table(run.out / FRAMES), 1):
             solver = number_in(row["iterations"]), row["converged"].lower() == "true"
-            run.frames.append(
-                Frame(number, row["frame"], row["error"], *solver, number_in(row["seconds"]), [])
-            )
+            seconds = number_in(row["seconds"])
+            run.frames.append(Frame(number, row["frame"], row["error"], *solver, seconds, []))
     frames = {frame.name: frame for frame in run.frames}
     run.has_tracks = (run.out / TRACKS).exists()
     with reading(run.out / DETECTIONS):

@@ -15,15 +15,7 @@ from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.report import timeline
 from dwmgipt_cli.report.clips import address_of
 from dwmgipt_cli.report.gallery import Gallery, gather
-from dwmgipt_cli.report.page import (
-    Budget,
-    Page,
-    PageRequest,
-    reading,
-    render,
-    settings_in_use,
-    size_of,
-)
+from dwmgipt_cli.report.page import Budget, Page, PageRequest, reading, render, settings_in_use, size_of
 from dwmgipt_cli.report.ranking import longest_first, ranked, spread
 from dwmgipt_cli.report.review import Review, read_review
 from dwmgipt_cli.report.run import Frame, Run, read_run
@@ -48,20 +40,17 @@ def run_page(request: PageRequest) -> Page:
         facts, figures = list(_facts(run, preset, changes)), list(_figures(run, review))
     chosen = request.matching(run.frames, lambda frame: frame.name)
     budget = Budget(request.megabytes)
-    plot, plot_rows = (
-        timeline.timeline(run.frames, review.tracks if review else []) if run.frames else ("", [])
-    )
+    all_tracks, share = review.tracks if review else [], 1 if run.is_long else TRACK_SHARE
+    plot, plot_rows = timeline.timeline(run.frames, all_tracks) if run.frames else ("", [])
     review_data = _review_data(run, review, request.path or run.out / REPORT) if review else {}
     budget.left -= len(plot) + size_of(review_data)
     failures = budget.take(run.failures, size_of, FAILURE_SHARE)
-    tracks = budget.take(
-        longest_first(review.tracks if review else []), size_of, 1 if run.is_long else TRACK_SHARE
-    )
+    tracks = budget.take(longest_first(all_tracks), size_of, share)
     if review:
         kept = {track.id for track in tracks}
         paths = ((number, review.paths[number]) for number in spread(sorted(kept)))
         review_data["tracks"] = [track for track in review.tracks if track.id in kept]
-        review_data["paths"] = dict(budget.take(paths, size_of, 1 if run.is_long else TRACK_SHARE))
+        review_data["paths"] = dict(budget.take(paths, size_of, share))
     listed = budget.take(ranked(chosen, [track.id for track in tracks]), size_of, ROW_SHARE)
     gallery = gather(run, listed, budget, quiet=request.quiet or run.is_long)
     data = {
@@ -78,9 +67,7 @@ def run_page(request: PageRequest) -> Page:
         "plotRows": plot_rows,
     }
     notes = [*run.notes, *(review.notes if review else ()), *_lost_inputs(gallery)]
-    notes += _left_out(
-        request, run, chosen, listed, (len(tracks), len(review.tracks if review else ())), gallery
-    )
+    notes += _left_out(request, run, chosen, listed, (len(tracks), len(all_tracks)), gallery)
     if run.is_long:
         example = tracks[0].first_frame[:-2] if tracks else "NAME"
         notes.append(
@@ -138,12 +125,9 @@ def _review_data(run: Run, review: Review, page: Path) -> dict[str, object]:
 
 def _has_stopping_rule(run: Run) -> bool:
     """Older folders say "not converged" of every frame of a method that has no such test."""
-    is_ours = (
-        run.settings and run.settings.method == "dwmgipt" and run.settings.prior in ("learned", "salience")
-    )
-    return any(frame.converged for frame in run.frames) or (
-        not is_ours and any(frame.iterations for frame in run.frames)
-    )
+    settings = run.settings
+    is_ours = settings and settings.method == "dwmgipt" and settings.prior in ("learned", "salience")
+    return any(frame.converged or (frame.iterations and not is_ours) for frame in run.frames)
 
 
 def _detections(frames: Sequence[Frame]) -> int:
@@ -228,13 +212,11 @@ def _left_out(
     }
     if kept := [text.format(part, whole) for text, (part, whole) in parts.items() if part < whole]:
         tables = ", ".join([FRAMES, *[TRACKS] * run.has_tracks])
+        correcting = " A corrected tracks.csv can be had only from a page with every track."
         yield (
             f"To stay under {request.megabytes:g} MB, the page has {'; '.join(kept)}. It favours the most "
             "confident detections and an even spread of frames. For others, raise --max-size, "
             f"or choose them: `{request.command} --frames 'PATTERN' -o part.html`."
             + (f" Every row is in {tables} and {DETECTIONS}." if run.summary else "")
-            + (
-                " A corrected tracks.csv can be had only from a page with every track."
-                * (tracks[0] < tracks[1])
-            )
+            + (correcting if tracks[0] < tracks[1] else "")
         )

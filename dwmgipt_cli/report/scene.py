@@ -8,11 +8,10 @@ import cv2
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.errors import FrameError, UsageError
-from dwmgipt_cli.report.page import data_url
-from dwmgipt_cli.report.pictures import JPEG_QUALITY
+from dwmgipt_cli.report.layers import read_sources
+from dwmgipt_cli.report.pictures import as_jpeg
 from dwmgipt_cli.report.review import Review
 from dwmgipt_cli.report.run import Run
-from dwmgipt_cli.report.sources import read_sources
 from dwmgipt_cli.runs.folder import read_record
 from dwmgipt_cli.writers.mp4 import pictures_in
 from dwmgipt_cli.writers.overlay import for_the_eye
@@ -46,7 +45,5 @@ def scene_of(run: Run, review: Review, sizes: dict[str, Size]) -> dict[str, obje
     for image, size in _pictures(run, review, sizes):
         scale = 1 / math.ceil(max(image.shape) / LONGEST_SIDE)
         reduced = [math.ceil(side * scale) for side in image.shape[1::-1]]
-        small = cv2.resize(image, reduced, interpolation=cv2.INTER_AREA)
-        content = cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY])[1].tobytes()
-        return {"image": data_url(content, "jpeg"), "size": size}
+        return {"image": as_jpeg(cv2.resize(image, reduced, interpolation=cv2.INTER_AREA)), "size": size}
     return None

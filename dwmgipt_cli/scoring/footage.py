@@ -2,16 +2,16 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import groupby
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from dwmgipt_cli.errors import FrameError, UsageError
+from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.readers.formats import is_input_file
 from dwmgipt_cli.readers.frames import frame_name, frames_of
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.readers.picture import Picture
+from dwmgipt_cli.readers.recordings import Source, SpanReader, chosen
 from dwmgipt_cli.scoring.folders import by_name, files_under, is_for_frames, is_for_labels
 from dwmgipt_cli.scoring.labels.formats import LABEL_SUFFIXES, format_by_text
 from dwmgipt_cli.scoring.labels.single import HIDDEN
@@ -60,22 +60,17 @@ def _frame_files(dataset: Path) -> dict[str, Path]:
     return by_name(files, folder)
 
 
-def _indices(file: Path, settings: InputSettings) -> list[int | None]:
-    """A damaged frame is listed too, so that its fault is reported when it is read."""
-    indices: list[int | None] = []
-    try:
-        for index, _ in frames_of(file, settings):
-            indices.append(index)
-    except FrameError:
-        indices.append(None if not indices or indices[-1] is None else indices[-1] + 1)
-    return indices or [None]
+def _indices(file: Path, settings: InputSettings) -> Sequence[int | None]:
+    """As the stream numbers them. A damaged frame is listed too, so that it is reported when it is read."""
+    indices = [index for index, _ in chosen(frames_of(file, settings), settings)]
+    return range(len(indices)) if indices and indices[0] is not None else [None]
 
 
 def list_footage(dataset: Path, settings: InputSettings) -> dict[Slot, Position]:
     """Every frame of a folder or file, in natural order and named as `detect` names it."""
     frames, folders = {}, defaultdict[Path, dict[int, str]](dict)
     for name, file in _frame_files(dataset).items():
-        for index in _indices(file, settings):
+        for index in _indices(file, replace(settings, frames="")):
             if index is None:
                 stills = folders[file.parent]
                 frames[Slot(name, len(stills), file.parent, stills)] = Position(file)
@@ -87,11 +82,7 @@ def list_footage(dataset: Path, settings: InputSettings) -> dict[Slot, Position]
 
 def pictures(positions: Iterable[Position], settings: InputSettings) -> Iterator[Picture | str]:
     """Each frame, or why it cannot be read. Give those of one file in order, so that it is decoded once."""
-    for file, wanted in groupby(positions, lambda position: position.file):
-        with contextlib.closing(frames_of(file, settings)) as frames:
-            for position in wanted:
-                try:
-                    read = next((read for index, read in frames if index == position.index), None)
-                    yield read() if read else f"{position}: the file is damaged, or has changed. Check it."
-                except FrameError as error:
-                    yield f"{position}: {error}"
+    with contextlib.closing(SpanReader(replace(settings, frames=""))) as reader:
+        for position in positions:
+            picture = reader.picture(Source("", position.file), position.index or 0)
+            yield picture if isinstance(picture, Picture) else f"{position}: {picture}"

@@ -22,7 +22,7 @@ from running import (
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.readers.frames import frames_of
 from dwmgipt_cli.readers.input_settings import InputSettings
-from dwmgipt_cli.report.sources import read_sources
+from dwmgipt_cli.report.layers import read_sources
 
 FRAMES = np.stack(moving_spot(12))
 DEEP = FRAMES.astype(np.uint16) * 61 + 7

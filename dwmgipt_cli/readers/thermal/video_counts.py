@@ -59,8 +59,8 @@ def counts_in(frame: Any, is_ravi: bool, is_lossy: bool) -> Picture | None:
         return None
     if is_top and is_bottom:
         # Sensors have an even number of rows, so one more is Optris's.
-        picture = _below_metadata(words.copy()) if len(words) % 2 else Picture(words.copy())
-        return replace(picture, warning=COUNTS)
+        whole = _below_metadata(words.copy()) if len(words) % 2 else Picture(words.copy())
+        return replace(whole, warning=COUNTS)
     if is_top or is_bottom or (2 * frame.height == 3 * frame.width and _is_blank(bottom)):
         return Picture((top if is_top else bottom).copy(), SPLIT)
     return None
