@@ -63,11 +63,11 @@ class Key:
     def has_before(self) -> bool:
         return self.before is not dataclasses.MISSING
 
-    @property
+    @functools.cached_property
     def is_list(self) -> bool:
         return typing.get_origin(self.kind) is tuple
 
-    @property
+    @functools.cached_property
     def item_kind(self) -> Any:
         return typing.get_args(self.kind)[0] if self.is_list else self.kind
 

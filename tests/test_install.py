@@ -50,11 +50,18 @@ def git_url(tree):
     return f"git+{tree.as_uri()}"
 
 
-@pytest.mark.parametrize("source", [wheel, git_url])
-def test_an_installed_copy_finds_its_presets_and_templates(source, tmp_path):
+def installed(source, site):
+    """Install a copy of the tree, delete the copy, and return the package's files with their content."""
+    tree = copy_of_tree(site.with_name("tree"))
+    pip("install", "--no-compile", "--target", site, source(tree))
+    shutil.rmtree(tree)
+    files = (path for path in (site / "dwmgipt_cli").rglob("*") if path.is_file())
+    return {path.relative_to(site): path.read_bytes() for path in files}
+
+
+def test_an_installed_copy_finds_its_presets_and_templates(tmp_path):
     site = tmp_path / "site"
-    pip("install", "--no-compile", "--target", site, source(copy_of_tree(tmp_path / "tree")))
-    shutil.rmtree(tmp_path / "tree")
+    files = installed(wheel, site)
 
     def run(*command):
         return output_of(*command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)})
@@ -70,6 +77,9 @@ def test_an_installed_copy_finds_its_presets_and_templates(source, tmp_path):
     run(program, "report", "out")
     (page,) = (tmp_path / "out").glob("*.html")
     assert "<style>" in page.read_text(encoding="utf-8")
+
+    assert installed(git_url, tmp_path / "other") == files
+    assert (tmp_path / "other/bin/dwmgipt").read_bytes() == program.read_bytes()
 
 
 @pytest.mark.parametrize("option", ["--help", "--version"])

@@ -74,6 +74,12 @@ def _base(preset: str, *, classic: bool) -> Values:
     return base | _preset_values(preset, classic=classic)
 
 
+@functools.cache
+def _usual(preset: str, classic: bool) -> Values:
+    """Every value of a preset, with the defaults that its file leaves out."""
+    return schema.flatten(schema.build(Settings, _base(preset, classic=classic)))
+
+
 def parse_assignment(text: str, option: str = "--set") -> tuple[str, Any]:
     """Split KEY=VALUE, reading the value as YAML unless the key holds text."""
     name, equals, value = (part.strip() for part in text.partition("="))
@@ -103,8 +109,9 @@ class Choice:
     typed: tuple[str, ...] = ()
 
     def settings(self) -> Settings:
-        return self._settings() if self.named or self.before else _unchanged(self.preset)
+        return self._settings if self.named or self.before else _unchanged(self.preset)
 
+    @functools.cached_property
     def _settings(self) -> Settings:
         return self._built(_base(self.preset, classic=self._is_classic()) | self.before)
 
@@ -122,7 +129,7 @@ class Choice:
         chosen = self.typed if self.before else self.named
         if not chosen:
             return notices
-        settings, usual, flags = self.settings(), self._usual(classic=self._is_classic()), flags or {}
+        settings, usual, flags = self.settings(), _usual(self.preset, self._is_classic()), flags or {}
         changed = [key for key in chosen if self.named[key] != usual[key] or key in flags]
         idle = ((flags.get(key, repr(key)), _why_idle(key, settings)) for key in changed)
         return [*notices, *(f"{name} has no effect {why}." for name, why in idle if why)]
@@ -136,9 +143,6 @@ class Choice:
             f"only the classic detector reads '{own[0]}', so that detector is used in place of the default. "
             "Remove the key, or confirm this by setting 'prior' to salience."
         ]
-
-    def _usual(self, *, classic: bool) -> Values:
-        return schema.flatten(schema.build(Settings, _base(self.preset, classic=classic)))
 
     def _built(self, base: Values) -> Settings:
         try:
@@ -156,7 +160,7 @@ class Choice:
         own = [key for key in self.named if key in _keys_of_classic_alone()]
         if "prior" not in self.named:
             return bool(own)
-        usual = self._usual(classic=False)
+        usual = _usual(self.preset, False)
         if changed := [key for key in own if self.named[key] != usual[key]]:
             raise UsageError(
                 f"{self.source}: '{changed[0]}' belongs to the classic detector, but 'prior' is "
@@ -168,7 +172,7 @@ class Choice:
 @functools.cache
 def _unchanged(preset: str) -> Settings:
     """Built once, since a program may call `detect` for every frame."""
-    return Choice(preset, {})._settings()
+    return Choice(preset, {})._settings
 
 
 @functools.cache
@@ -248,9 +252,9 @@ def describe(settings: Settings, preset: str | None = None) -> tuple[str, Values
     before = older.values_before(Settings)
 
     def differences(name: str) -> Values:
-        usual = Choice(name, {})._usual(classic=Choice(name, detector)._is_classic())
         # The prior shows even where it alone tells an older preset from today's of the same name.
-        usual["prior"] = _base(name, classic=False)["prior"]
+        prior = {"prior": _base(name, classic=False)["prior"]}
+        usual = _usual(name, Choice(name, detector)._is_classic()) | prior
         return {key: value for key, value in own.items() if value not in (usual[key], before.get(key))}
 
     names = preset_names()

@@ -31,6 +31,13 @@ from dwmgipt_cli.text import read_text
 T = TypeVar("T")
 MEGABYTE = 1_000_000
 ASSETS = Path(__file__).with_name("assets")
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(ASSETS),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
 _COMMAND = re.compile(r"`(dwmgipt .*?)`(?=[ .]|$)")
 
 
@@ -167,18 +174,11 @@ def _digest(source: str) -> str:
 
 
 def render(template: str, scripts: Sequence[str], data: object, notes: Sequence[str], **values: Any) -> Page:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(ASSETS),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     style, script = read_text(ASSETS / "page.css"), "\n".join(read_text(ASSETS / name) for name in scripts)
     # The browser then fetches nothing but clips, and runs no code but ours, whatever the data's names hold.
     policy = "default-src 'none'; img-src data:; media-src 'self' file:; "
     policy += f"style-src {_digest(style)}; script-src {_digest(script)}"
-    html = environment.get_template(template).render(
+    html = _TEMPLATES.get_template(template).render(
         style=Markup(style),
         script=Markup(script),
         policy=policy,

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import functools
 import math
 import os
 import sys
@@ -46,7 +47,9 @@ def available_cores() -> int:
     return cores
 
 
+@functools.cache
 def prepare_process() -> None:
+    """Once is enough, and a forked process inherits what this sets."""
     # Frames run in parallel, not the small operations inside one.
     cv2.setNumThreads(1)
     threadpool_limits(1)

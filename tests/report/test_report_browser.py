@@ -279,7 +279,7 @@ def test_an_experiment(dwmgipt, visit, tmp_path):
         save(tmp_path / f"set/masks/{name}.png", spot() > 120)
     (tmp_path / "set/images/b.png").write_bytes(b"")
     key, out = "baselines.tophat.radius", tmp_path / "out"
-    options = ("--set", "method=tophat", "--vary", f"{key}=3,10,2", "-j", 1)
+    options = ("--set", "method=tophat", "--vary", f"{key}=3,10,2", "-j", 1, "--plots", "png")
     assert dwmgipt("sweep", tmp_path / "set", "-o", out, *options).exit_code == 1
     page = visit(out)
     assert page.text_content(".group h2") == key
