@@ -16,7 +16,7 @@ ESCAPES = {
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", UNDEFINED: "--"},
     **{"×": r"$\times$", "⁻": "$^{-}$", "⁶": "$^{6}$", "σ": r"$\sigma$", "τ": r"$\tau$"},
 }
-# A blank map is perfect by these figures, so a method that hit no target cannot win them.
+# A blank map scores perfectly on these, so a method that hit no target is never marked as the best.
 WON_BY_A_BLANK_MAP = ("bsf", "fa", "false_per_frame", "auc_ft")
 
 

@@ -88,7 +88,7 @@ def checked_format(path: Path, settings: InputSettings) -> Format | None:
 
 
 def is_litter(path: Path) -> bool:
-    """Whether a file is hidden, temporary or the system's own, and so not worth a word."""
+    """Whether a file is hidden, temporary or the system's own, and so is skipped without a warning."""
     name = path.name.lower()
     return name.startswith(".") or name.endswith(_TEMPORARY_ENDINGS) or name in ("thumbs.db", "desktop.ini")
 

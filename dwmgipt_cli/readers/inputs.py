@@ -85,7 +85,7 @@ class Finder:
         if path.exists() and not path.is_file():
             raise UsageError(f"{path}: a pipe or device cannot be an input. Save the frames to a file.")
         try:
-            # A shell's * brings notes along, so being named is not enough.
+            # A shell's * also matches notes and logs, so even a named file is checked.
             if not is_input_file(path, self.settings):
                 checked_format(path, self.settings)
         except NoFrames as reason:

@@ -149,10 +149,10 @@ class Pace:
             self._began = time.monotonic() - stamp
         lag = time.monotonic() - self._began - stamp
         if self.keeps_clock:
-            # No frame is from the future, so frames that were only held up take the added time back.
+            # If the frames were only delayed, the added time would put them in the future, so it shrinks.
             is_paused = waited is not None and waited >= PAUSE_SECONDS
             self._added = max(lag if is_paused else min(self._added, lag + POLL_SECONDS), 0.0)
-        # Whoever has to wait for a frame has caught up with the camera.
+        # If this frame had to be waited for, the search has caught up with the camera.
         self._usual_lag = lag if waited is not None else min(self._usual_lag, lag)
         self.delay = lag - self._usual_lag
         self.is_late = self.delay > (1.0 if self.is_late else LATE_SECONDS)

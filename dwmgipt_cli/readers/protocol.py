@@ -78,7 +78,7 @@ class Format:
     """`can_read` must be quick to say no. It may raise NoFrames, to say why a file of its kind is no input.
 
     `readers` gives a function for each frame in turn, which decodes it.
-    A file with one of the `suffixes` is an input on sight, so that damage is reported and not passed over.
+    A file with one of the `suffixes` always counts as an input, so that a damaged one is reported.
     One that `may_hold_other_data` is opened while a folder is listed, and left out if it raises NoFrames.
     A file's only frame has no index, unless the format `is_always_numbered`.
     `recorded_at` gives the time of the first frame, where the format keeps one.
@@ -173,7 +173,7 @@ def decoding(source: str = "file", remedy: str = "Copy it again.") -> Iterator[N
 
 @contextlib.contextmanager
 def ignoring_damage() -> Iterator[None]:
-    """For a look at a file whose damage is reported when it is read. Only an OwnFault comes out."""
+    """Ignore damage while looking at a file's header, as reading reports it later. An OwnFault is raised."""
     try:
         with decoding():
             yield

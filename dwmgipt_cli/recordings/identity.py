@@ -27,7 +27,7 @@ class Identity:
     settings: Settings
 
     def first_change(self, source: Source) -> int | None:
-        """The first frame that the source's file now has otherwise than the record; None for another file."""
+        """The number of the first frame that differs from the record; None if this is another file."""
         done = change = self.record.done(source)
         with contextlib.closing(SpanReader(self.settings.input)) as reader:
             first = next(self.record.frames_of(source, where="good"), None)
@@ -44,7 +44,7 @@ class Identity:
                 elif isinstance(picture, FrameError):
                     if not any(reader.read(Span(source, frame.number + 1))):
                         return min(change, frame.number) if has_match else None
-                    # New damage within the file takes nothing from the results that it gave when whole.
+                    # The file was damaged after it was searched, so its recorded results still stand.
                     is_damaged = True
                 elif frame.checksum in (None, checksum(picture)):
                     has_match = True

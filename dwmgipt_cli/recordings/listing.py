@@ -126,5 +126,5 @@ def is_being_written(path: Path, settings: InputSettings, seconds: float) -> boo
     with contextlib.closing(frames_of(path, settings)) as frames:
         for reading in readings(Source(""), chosen(frames, replace(settings, frames=""))):
             fault = str(reading.content) if isinstance(reading.content, FrameError) else ""
-    # Time mends no other fault, such as a missing extra or too large a frame.
+    # Waiting would not help with any other fault, such as a missing extra or too large a frame.
     return "truncated" in fault or stamp_of(path) != stamp

@@ -45,7 +45,7 @@ def recording_key(
 
 
 def _dated_folders(parts: list[str], path: Path, pattern: str) -> set[int]:
-    """Which of a file's folders only tell its date or its hour. Those do not part a camera's recording."""
+    """Which of a file's folders only tell its date or its hour. They do not split a camera's recording."""
     folder, named = "/".join(parts), time_in_path(path, pattern)
     ending = _DATED_FOLDERS.search(folder)
     dated = set(range(len(parts) - len(ending[0].strip("/").split("/")), len(parts))) if ending else set()
@@ -96,7 +96,7 @@ class Namer:
             self._choose_prefixes(new_roots)
 
     def _choose_prefixes(self, new_roots: set[bytes]) -> None:
-        """Folders whose names clash are told apart whole, so that each stays one recording."""
+        """If two folders have files of one name, all their files get a prefix, so each stays a recording."""
         clashing, moved = self._listing.roots(clashing=True), {}
         if self._prefixes:
             gone = {prefix for root, prefix in self._prefixes.items() if not os.path.lexists(root)}

@@ -71,7 +71,7 @@ class Plan:
             self.warn(
                 "every recording is taken to begin at recording.start. For one after another, add --join."
             )
-        # Names are settled before any output bears them.
+        # The names are committed before any output is written under them.
         record.commit()
 
     def _enter_file(
@@ -110,7 +110,7 @@ class Plan:
         return self._identity.checksum_of(source, failure.number) is not None
 
     def _settle_removed(self, listing: Listing) -> None:
-        """A removed file that only failed is forgotten. One that was not finished must fail, to say so."""
+        """Forget a removed file of which every frame failed. One that was not finished is reported."""
         for source in self.record.unfinished_sources():
             if source.path and (os.path.lexists(source.path) or source.path in listing):
                 continue
@@ -164,7 +164,7 @@ class Plan:
         for source, (_, is_reused, is_waiting) in zip(ordered, files, strict=True):
             position = source.position
             if is_reused and position < last:
-                # A name that comes round again says nothing of the order.
+                # A recorder that reuses a name has written this file last, whatever the name says.
                 before, written_at = last.partition("\x03")[0], source.stamp.split()[1]
                 position = f"{before}\x03{written_at}{natural_key(source.name)}"
             placed.append((replace(source, id=0, position=position), is_waiting))
@@ -177,7 +177,7 @@ class Plan:
         record, current = self.record, replace(source, stamp=stamp_of(entry.path))
         first = next(record.frames_of(source, where="good"), None)
         has_found = any(record.frames_of(source, where="found"))
-        # An older record can tell a file only by its detections, and with none there is nothing to lose.
+        # An older record has no checksums. If it has no detections either, searching afresh loses nothing.
         if first is None or (first.checksum is None and not has_found):
             self._drop(source)
             return None, False

@@ -153,7 +153,7 @@ class Videos:
         return source, [] if source.most == 0 else rivals
 
     def _trimmed(self, source: Source, length: int, shared: list[Shared]) -> Source:
-        """Leave out the shared frames at either end. Another file that lies within the rest gives way."""
+        """Leave out the shared frames at either end. Another file that lies within the rest is dropped."""
         skip, end, position, done = 0, length, source.position, self.record.done(source)
         for first, stop, other, other_length in sorted(shared, key=lambda each: each[:2]):
             if first <= skip < stop and not done:
@@ -196,7 +196,7 @@ class Videos:
         record.add_source(replace(source, most=most, frames=most if record.done(source) == most else None))
 
     def _beside(self, source: Source, rival: Source) -> Source:
-        """A file with other pictures of the same time is tracked apart, unless it simply comes next."""
+        """Put a file with other pictures of the same time into the first recording that it can follow."""
         record, home = self.record, self.record.recording(source.recording)
         self.warn_of_count(
             source,

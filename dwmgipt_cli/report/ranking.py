@@ -1,4 +1,4 @@
-"""The order in which frames earn their place on a page that cannot hold them all."""
+"""The order in which frames are chosen for a page that cannot hold them all."""
 
 import itertools
 from collections.abc import Sequence

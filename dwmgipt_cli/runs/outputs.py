@@ -39,7 +39,7 @@ class Outputs:
         self._is_due, self._written_at, self._writing_seconds = False, time.monotonic(), 0.0
 
     def recount(self) -> None:
-        """Sum up the recorded tracks again, if the lines, the zones or the interval have changed."""
+        """Count the recorded tracks again, if the lines, the zones or the interval have changed."""
         record, settings = self._record, self._to.settings
         asked = [list(settings.lines), list(settings.zones), parse_every(settings.every)]
         if not self._is_tracked or record.fact("counted_with") == asked:
@@ -57,7 +57,7 @@ class Outputs:
         record.commit()
 
     def add(self, frame: Frame) -> bool:
-        """Return whether it counts. A failure does not, if the frame was done before its file was removed."""
+        """Return whether the frame is kept. A failure is not, if it was done before its file was removed."""
         record, source, images = self._record, frame.source, self._images
         images.write(frame)
         if frame.error or (images.skip_empty and self._saved_kinds and not frame.detections):

@@ -94,7 +94,7 @@ class _Sink:
 class RecordingSinks:
     """Opens the sinks of the outputs that are missing or out of date, each at the place that it needs.
 
-    With `recounts`, the tracks are summed up again from the start, because the lines have changed.
+    With `recounts`, the tracks are counted again from the start, because the lines have changed.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Sum up each track, and tell its events as they happen."""
+"""Gather each track's row of tracks.csv, and report its events as they happen."""
 
 import cmath
 import math
@@ -30,7 +30,7 @@ LOST_FRAMES, LOST_PIXELS = 50, 15.0
 
 
 def horizon(settings: Settings) -> int:
-    """No frame bears on a track that was last seen this many frames before, even in an older run."""
+    """The number of frames after which an unseen track has surely ended, under any release's tracker."""
     return 2 * longest_gap(settings.track) + 300
 
 

@@ -1,8 +1,8 @@
-"""Make a frame fit to detect in, whatever the sensor did to it.
+"""Repair a sensor's defects before a frame is searched.
 
-Detectors scale a frame by its range and judge each spot against its rivals, so a few wild pixels can hide
-every target. Pixels that hold no scene are filled. One that may be a target is filled too, but its place
-is handed back, so that it can be put back after the search.
+Detectors scale a frame by its range and compare each spot with the others, so a few extreme pixels can hide
+every target. Pixels that do not show the scene are filled in from around them. An extreme spot that may be a
+target is filled in too, but its position is returned, so that it can be put back after the search.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from dwmgipt_cli.pipeline.defects.scale import Region, Scale, scale_of
 from dwmgipt_cli.pipeline.defects.specks import stuck_at_extremes
 from dwmgipt_cli.schema import setting
 
-# A smaller frame has too little scene to tell a defect from.
+# In a smaller frame, too few pixels show the scene for a defect to be told from it.
 LEAST_SIDE = 24
 REPAIRED = (
     "stuck pixels, bad lines, telemetry, padding or glare were filled in from around them. "
@@ -44,7 +44,7 @@ class DefectSettings:
 class Mended:
     """`frame` has the input's shape and type, and no defect. `scene` is the same without its hot spots.
 
-    `missing` is True where it shows no scene. `inner` is the part within any padding or telemetry. `cores` is
+    `missing` is True where there is no data. `inner` is the part within any padding or telemetry. `cores` is
     1 on the core of a hot spot and -1 on that of a cold one.
     """
 
@@ -70,7 +70,7 @@ def usable(frame: Array, ignore: Array | None, settings: DefectSettings) -> tupl
 
 
 def mend(frame: Array, ignore: Array | None, settings: DefectSettings) -> Mended:
-    """Check a (rows, columns) frame of any unit, and fill what would blind a detector."""
+    """Check a (rows, columns) frame of any unit, and fill in the pixels that would hide targets."""
     frame, missing = checked(frame, ignore)
     untouched = Mended(frame, frame, missing, (slice(0, frame.shape[0]), slice(0, frame.shape[1])))
     if not settings.repair or min(frame.shape) < LEAST_SIDE or (scale := scale_of(frame)) is None:

@@ -7,7 +7,7 @@ from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.pipeline.defects.specks import neighbours
 
 RELAXATIONS = 3
-# Off centre, so that the mean of two levels goes the same way under any gain.
+# A value is rounded up from here. At one half, the mean of two levels would round either way with the gain.
 ROUNDING = 0.4871
 
 
@@ -33,7 +33,7 @@ def filled_smoothly(frame: Array, hidden: Array, rare: Array | None = None) -> A
         around = neighbours(frame.shape, places, 1)
         for _ in range(RELAXATIONS):
             shares.put(places, shares.take(around).mean(axis=0))
-    # No new value, since the least step between values sets the detectors' grey level.
+    # Only values that the frame has are used, since the detectors' unit is the least step between values.
     marks = (levels.astype(np.float64) - low) / span
     result.put(places, levels[np.searchsorted(marks[:-1] + ROUNDING * np.diff(marks), shares.take(places))])
     return result

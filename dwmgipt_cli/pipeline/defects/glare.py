@@ -1,4 +1,4 @@
-"""Areas of one wild value, such as padding and the saturated sun, and the skirt around anything hot."""
+"""Areas of one extreme value, such as padding and the saturated sun, and the glare around anything hot."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ from dwmgipt_cli.pipeline.defects.scale import Region, Scale, middle
 LARGEST_TARGET = 32
 # Glare ends where it falls by less than this share of its height in a pixel.
 GLARE_SLOPE = 1 / 400
-# A smaller area cannot move the scene's range, even from a corner, and is judged as a spot.
+# A smaller area cannot change the estimate of the scene's range, and is treated as a spot.
 LEAST_AREA = 150
 MOST_PLATEAUS = 32
 
@@ -78,7 +78,7 @@ def _with_glare(frame: Array, holding: Array, seeds: Array, height: float, scale
     for label in sorted(seeded, key=lambda label: -boxes[label, cv2.CC_STAT_AREA])[:MOST_PLATEAUS]:
         box = box_of(boxes[label])
         core = labels[box] == label
-        # What spans the frame is padding or a clipped sky, whose edge is no glare but the horizon.
+        # An area that spans the frame is padding or a clipped sky. What borders it is scene, and not glare.
         if core.shape[0] < frame.shape[0] and core.shape[1] < frame.shape[1]:
             slope = max(GLARE_SLOPE * abs(height), 2 * scale.noise)
             wider, skirt = skirt_of(frame, box, core, 1 if height > 0 else -1, slope)

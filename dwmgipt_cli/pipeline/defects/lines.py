@@ -1,7 +1,7 @@
 """Dead, hot and offset lines, telemetry, and bars of padding along a frame's edges.
 
-Each ends at a seam: a jump between two rows, all the way along them. Optics blur a scene, and its edges
-are seldom level to the pixel, so a scene has no narrow band between seams.
+Each ends at a seam, which is a jump in value between two rows along their whole length. The optics blur real
+edges, and those are seldom exactly level, so a narrow band between two seams is not part of the scene.
 """
 
 import itertools
@@ -52,7 +52,7 @@ def _jumps(frame: Array, row: int) -> Array:
 
 
 def _is_telemetry(frame: Array, start: int, stop: int, scale: Scale) -> bool:
-    """Whether a band at the frame's edge is wild or random. Many sound frames have a rim that is neither."""
+    """Whether a band at the frame's edge has extreme or random values. A merely darker rim is normal."""
     band = frame[start:stop].astype(np.float64)
     beside = frame[start - 1 if start else stop]
     is_wild = np.median(np.abs(band - beside), axis=1).max() > DEEP * scale.step
@@ -84,6 +84,6 @@ def _constant_rows(frame: Array) -> int:
 
 
 def _ends_abruptly(frame: Array, bar: int, scale: Scale) -> bool:
-    """A clipped sky does not: its first row of more than one value may be the top of a target."""
+    """Whether a bar ends in a seam. One that does not may be a clipped sky above the top of a target."""
     jumps = np.abs(frame[bar : bar + THICKEST + 1].astype(np.float64) - frame[0])
     return bool(jumps.size and (jumps > DEEP * scale.step).mean(axis=1).max() > SEAM_SHARE)

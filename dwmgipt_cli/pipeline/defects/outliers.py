@@ -1,4 +1,4 @@
-"""Sort the pixels that lie far outside the scene's range into defects, hot spots and more scene."""
+"""Decide whether pixels far outside the scene's range are defects, hot spots or a part of the scene."""
 
 from dataclasses import dataclass
 
@@ -15,11 +15,12 @@ from dwmgipt_cli.pipeline.defects.specks import CROWD, sharp_heights
 FAR_RANGES, FAR_NOISE = 0.503, 32.1
 # The same for a spot that is neither sharp nor saturated. A lower one is left to the detector.
 HOT_RANGES, HOT_NOISE = 4.03, 255.1
-# No camera has more contrast. Such a spot was drawn on a blank frame, and hides nothing.
+# No camera records a spot of more than this many times the scene's range. Such a frame is synthetic, with a
+# blank background, so the spot hides nothing and is left alone.
 MOST_RANGES = 2**14
 # So many sharp specks above HOT_NOISE, or so many of any height, are defects whatever their values.
 HOT_CROWD, ANY_CROWD = 10, 50
-# More blurred spots than this are the scene, as a town's lights are.
+# If there are more blurred spots than this, they belong to the scene, as a town's lights do.
 MOST_SPOTS = 32
 # A spot's skirt ends where it falls by less than this share of its height in a pixel.
 SKIRT_SLOPE = 1 / 2000
@@ -66,7 +67,7 @@ class _SceneRange:
 
 
 def find_outliers(frame: Array, stuck: Array, scale: Scale) -> Marks | None:
-    """None if there is none. `stuck` holds the flat indices of pixels that are already known to be."""
+    """None if there are no outliers. `stuck` holds the flat indices of pixels that are known to be stuck."""
     if frame.itemsize == 1:
         return None
     low, high = float(frame.min()), float(frame.max())
@@ -88,7 +89,7 @@ def find_outliers(frame: Array, stuck: Array, scale: Scale) -> Marks | None:
     blank = np.zeros(frame.shape, bool)
     for mask in blanks.values():
         blank |= _with_rim(mask)
-    # Each round that finds more scene widens the range, and what was far may then be near.
+    # An outlier that proves to be scene widens the range, so the others must be judged again.
     for _ in range(4):
         lowest, highest = scene.fences()
         wild = ((frame < np.float64(lowest)) | (frame > np.float64(highest))) & ~blank
@@ -104,7 +105,7 @@ def find_outliers(frame: Array, stuck: Array, scale: Scale) -> Marks | None:
 
 
 def _with_rim(mask: Array) -> Array:
-    """What covers a pixel also covers part of the next."""
+    """The mask grown by a pixel, since the pixels at an area's edge are partly covered by it."""
     return cv2.dilate(mask.view(np.uint8), np.ones((3, 3), np.uint8)).view(bool)
 
 

@@ -10,8 +10,8 @@ Region = tuple[slice, slice]
 
 # The median difference of two pixels of Gaussian noise, in σ.
 MEDIAN_DIFFERENCE = 0.954
-# The detectors' 255 grey levels hold a range of this many steps well enough, so 8 bits have no outlier.
-# This and the other limits are not round, lest a whole number of steps fall exactly on one.
+# A range of up to this many steps fits the detectors' 255 grey levels, so an 8-bit frame has no outliers.
+# The limits in this folder are not round numbers, so that no whole number of steps falls exactly on one.
 DEEP = 300.3
 # A sample with fewer values may have missed the ones between them.
 FEW_VALUES = 8

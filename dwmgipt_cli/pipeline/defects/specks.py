@@ -1,7 +1,7 @@
 """Tell stuck pixels from targets of a pixel or two.
 
-Optics spread even a point over its neighbours, and a stuck pixel leaves them alone. That is not enough to
-discard a speck, since a dim rim drowns in noise: there must also be a crowd of them.
+The optics spread even a point over its neighbours, whereas a stuck pixel does not raise them. But the rim of
+a dim target is lost in the noise, so sharp specks count as stuck only if the frame has many of them.
 """
 
 import numpy as np
@@ -13,9 +13,9 @@ from dwmgipt_cli.pipeline.defects.scale import Scale
 LEAK = 0.04
 # So many sharp specks of one value are stuck.
 CROWD = 6
-# In σ of the noise: the height of those that prove a crowd, and of those that then go with it.
+# In σ of the noise. CROWD specks must reach the first height, and then all that reach the second are stuck.
 CLEAR_HEIGHT, LEAST_HEIGHT = 16.1, 6.1
-# A value that more of the frame holds is a clipped part of the scene.
+# A value that fills more than this share of the frame is a clipped part of the scene.
 MOST_SHARE = 0.03
 
 

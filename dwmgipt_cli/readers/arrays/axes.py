@@ -13,7 +13,7 @@ from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.pictures import channel_of, picture_of, with_warning
 from dwmgipt_cli.readers.protocol import Reader, by_index, check_size
 
-# Frames that lie mixed in a file are gathered this much at a time, in one pass over it for each block.
+# Frames whose values are interleaved are read this many bytes at a time, with a pass over the file for each.
 _BLOCK_BYTES = 1 << 25
 _WIDEST_SENSOR = 16 / 9
 
@@ -48,7 +48,7 @@ def _with_time(shape: tuple[int, ...], axes: list[int], asked: str, usual: str) 
     narrowest = {name: min(shape[way.rows], shape[way.columns]) for name, way in readings.items()}
     is_unusual = oddness[usual] > 2 * oddness[other] and narrowest[other] > narrowest[usual]
     taken, left = (other, usual) if is_unusual else (usual, other)
-    # A handful of rows or columns is no frame, so there is nothing to ask.
+    # Frames of only a few rows or columns are implausible, so the other order needs no warning.
     if narrowest[left] < 16 and taken == usual:
         return readings[taken]
     told = {
@@ -63,7 +63,7 @@ def _with_time(shape: tuple[int, ...], axes: list[int], asked: str, usual: str) 
 
 
 def axes_of(array: Stored, asked: str, *, matlab: bool) -> Axes:
-    """NumPy's habit is (time, rows, columns, colour), and MATLAB's (rows, columns, colour, time)."""
+    """NumPy's usual order is (time, rows, columns, colour), and MATLAB's (rows, columns, colour, time)."""
     shape, usual = array.shape, "last" if matlab else "first"
     axes = [axis for axis, length in enumerate(shape) if length > 1]
     if len(shape) < 2 or 0 in shape or len(axes) > 4:

@@ -107,6 +107,6 @@ def _may_be_raw(file: InputFile) -> bool:
     return bool(file.settings.raw) and (file.suffix in SUFFIXES or _fits(file, file.settings.raw))
 
 
-# Pixels can spell any signature, so a file that is plainly raw is taken before those are tried.
+# Raw pixels can match any signature by chance, so a file that is clearly raw is recognised first.
 WHOLE_RAW = Format(_is_whole, _readers)
 RAW = Format(_may_be_raw, _readers)

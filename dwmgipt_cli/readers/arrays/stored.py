@@ -37,7 +37,7 @@ class Stored:
 
     @property
     def depths(self) -> tuple[int, ...]:
-        """For each axis, how many steps along it lie mixed in the file, and so are best read at once."""
+        """For each axis, how many steps along it are interleaved in the file, and are best read at once."""
         shape = self.shape
         return self.block or tuple(side if math.prod(shape[:n]) > 1 else 1 for n, side in enumerate(shape))
 

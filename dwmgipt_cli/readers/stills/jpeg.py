@@ -70,7 +70,7 @@ def _picture(header: Header, end: int) -> Picture:
 
 
 def _headers(file: InputFile) -> Iterator[Header]:
-    """Coded pixels never hold a start mark; damage and other data do, by chance, with no header behind it."""
+    """Each image's header. Damage or metadata may hold a start mark by chance, but no header follows it."""
     yield (header := read_header(file, 0))
     for start in file.places_of(START, header.scan):
         if start >= header.scan:

@@ -1,4 +1,4 @@
-"""What libraries read for us whole: GIF, WebP, JPEG 2000, AVIF, and formats that we do not know."""
+"""The formats that libraries decode for us: GIF, WebP, JPEG 2000, AVIF, and formats that we do not know."""
 
 import contextlib
 import functools

@@ -169,7 +169,7 @@ def _records(file: InputFile) -> Iterator[_Record]:
     while record := next(filter(None, (_record_at(file, at) for at in file.places_of(_MARK, place))), None):
         if record.images:
             yield record
-        # A length that leads nowhere may be damaged, and must not swallow the records behind it.
+        # If no record follows, this one's length may be damaged, so the search goes on from its header.
         place = record.end if file.at(record.end, len(_MARK)) == _MARK else record.start + _HEADER_BYTES
 
 
@@ -187,7 +187,7 @@ def _readers(file: InputFile) -> Iterator[Reader]:
     origin = first if first is not None and second is not None and second > first else None
     end, length, camera = 0, 1, b""
     for record in itertools.chain(opening, records):
-        # No frame is so short that a damaged directory could make a gap hold thousands.
+        # A damaged directory may give a tiny length, and a gap would then seem to hold thousands of frames.
         length = max(record.end - record.start, 512)
         yield from lost_in(max(record.start - end, 0), length)
         stamp, camera = _milliseconds(record.camera), record.camera or camera

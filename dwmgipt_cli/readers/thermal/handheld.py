@@ -17,7 +17,7 @@ def hikmicro_counts(header: Header) -> tuple[int, int, int] | None:
     """Where the counts start, and their rows and columns. They follow the picture, under the mark HDRI."""
     for match in re.finditer(rb"HDRI.{40}", header.file.at(header.scan, _LONGEST_PICTURE), re.DOTALL):
         columns, rows = _HIKMICRO_HEADER.unpack(match[0])
-        # Coded pixels can spell the mark by chance, but not with a size after it.
+        # The compressed picture may hold the mark by chance, but not with a plausible size after it.
         if 0 < rows <= _LONGEST_SIDE and 0 < columns <= _LONGEST_SIDE:
             return header.scan + match.end(), rows, columns
     return None

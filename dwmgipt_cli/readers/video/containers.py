@@ -1,4 +1,4 @@
-"""Follow a container's own structure beside FFmpeg, which passes over holes and a cut end without a word."""
+"""Check a container's structure as FFmpeg reads it, since FFmpeg reports neither holes nor a cut end."""
 
 import re
 from typing import IO
