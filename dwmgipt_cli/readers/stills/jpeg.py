@@ -17,12 +17,12 @@ from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.faults import is_damage
 from dwmgipt_cli.readers.dates import exif_time, is_placeholder
 from dwmgipt_cli.readers.picture import Picture
-from dwmgipt_cli.readers.pictures import exif_orientation, picture_of, with_warning
+from dwmgipt_cli.readers.pictures import picture_of, with_warning
 from dwmgipt_cli.readers.protocol import Format, InputFile, NoFrames, Reader, lost, lost_in, starts_with
-from dwmgipt_cli.readers.stills.segments import APP1, APP2, START, Header, read_header
-from dwmgipt_cli.readers.thermal import dji, flir, handheld
+from dwmgipt_cli.readers.stills.segments import APP2, START, Header, read_header
+from dwmgipt_cli.readers.thermal import embedded, flir
 
-_MAKERS = (flir.thermal_data, handheld.infiray_data, dji.thermal_data)
+_MAKERS = (flir.thermal_data, embedded.infiray_data, embedded.dji_data)
 _END = b"\xff\xd9"
 _FOR_THE_PICTURE = "--set input.radiometric=false reads the display picture"
 
@@ -34,7 +34,7 @@ def _display_picture(header: Header, end: int) -> Picture:
         if data.rfind(_END, header.scan - header.start) < 0:
             raise ValueError("it has no end mark")
         decode = imagecodecs.jpegls_decode if header.is_jpeg_ls else imagecodecs.jpeg8_decode
-        return picture_of(decode(data), file.settings, _orientation(header))
+        return header.picture(decode(data))
     # imageio gives the same values in nearly twice the time, and has a pixel limit of its own.
     # Pillow warns of damaged metadata, which does not touch the pixels.
     with warnings.catch_warnings(action="ignore"), JpegImagePlugin.JpegImageFile(io.BytesIO(data)) as image:
@@ -43,19 +43,15 @@ def _display_picture(header: Header, end: int) -> Picture:
         return picture_of(samples, file.settings, image.getexif().get(ExifTags.Base.Orientation))
 
 
-def _orientation(header: Header) -> object:
-    return exif_orientation(b"".join(header.contents(APP1, b"Exif\0\0")[:1]))
-
-
 def _picture(header: Header, end: int) -> Picture:
     file, warning = header.file, ""
     file.check_size(header.rows, header.columns)
     # HIKMICRO's counts come after the picture, where a run of pictures has its next one.
-    makers = (*_MAKERS, handheld.hikmicro_data) if end == file.size else _MAKERS
+    makers = (*_MAKERS, embedded.hikmicro_data) if end == file.size else _MAKERS
     for thermal_data in makers if file.settings.radiometric else ():
         try:
             if thermal := thermal_data(header):
-                return thermal.picture(file.settings, _orientation(header))
+                return thermal
         except NoFrames as reason:
             warning = f"the display picture was read, as {reason}."
         except FrameError:
@@ -94,7 +90,7 @@ def _is_one_image(headers: list[Header]) -> bool:
     first, *others = headers
     indexes = first.contents(APP2, b"MPF\0") if others else []
     # A handheld camera's visible-light photograph may follow, and be the larger.
-    if not others or any(map(_has_previews, indexes)) or handheld.hikmicro_counts(first):
+    if not others or any(map(_has_previews, indexes)) or embedded.hikmicro_counts(first):
         return True
     is_smaller = others[0].rows * others[0].columns < first.rows * first.columns
     return is_smaller and (len(others) == 1 or bool(indexes))
@@ -126,7 +122,7 @@ def _recorded_at(file: InputFile) -> datetime | None:
         header = read_header(file, 0)
         if (time := flir.time_in_jpeg(header)) and not is_placeholder(time):
             return time
-        is_infiray = handheld.infiray_index(header) is not None
+        is_infiray = embedded.infiray_index(header) is not None
     return exif_time(file, is_unedited=is_infiray)
 
 

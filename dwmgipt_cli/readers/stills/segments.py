@@ -3,6 +3,9 @@
 import struct
 from dataclasses import dataclass
 
+from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.readers.picture import Picture
+from dwmgipt_cli.readers.pictures import exif_orientation, picture_of
 from dwmgipt_cli.readers.protocol import InputFile
 
 START = b"\xff\xd8\xff"
@@ -31,6 +34,11 @@ class Header:
         """What follows `prefix` in each segment of this marker that starts with it."""
         bodies = (self.file.exactly(start, length) for kind, start, length in self.segments if kind == marker)
         return [body[len(prefix) :] for body in bodies if body.startswith(prefix)]
+
+    def picture(self, samples: Array) -> Picture:
+        """The samples of this image, turned upright as its EXIF says."""
+        exif = b"".join(self.contents(APP1, b"Exif\0\0")[:1])
+        return picture_of(samples, self.file.settings, exif_orientation(exif))
 
 
 def read_header(file: InputFile, start: int) -> Header:

@@ -17,10 +17,11 @@ import numpy as np
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.readers.dates import UNIX_EPOCH
 from dwmgipt_cli.readers.picture import Picture
+from dwmgipt_cli.readers.pictures import picture_of
 from dwmgipt_cli.readers.protocol import Format, InputFile, NoFrames, Reader, lost, lost_in
 from dwmgipt_cli.readers.stills import png
 from dwmgipt_cli.readers.stills.segments import APP1, START, Header, read_header
-from dwmgipt_cli.readers.thermal.radiometry import Calibration, Thermal, in_true_order
+from dwmgipt_cli.readers.thermal.radiometry import Calibration, in_true_order
 
 _MARK = b"FFF\0"
 _SUFFIXES = (".fff", ".seq", ".csq")
@@ -154,13 +155,13 @@ def time_in_jpeg(header: Header) -> datetime | None:
     return _time(found[1].camera) if found else None
 
 
-def thermal_data(header: Header) -> Thermal | None:
+def thermal_data(header: Header) -> Picture | None:
     if (found := _in_jpeg(header)) is None:
         return None
     joined, record = found
     if not record.images:
         raise NoFrames("FLIR's data in the file holds no counts")
-    return Thermal(_counts(joined, *record.images[0]), _calibration(record.camera))
+    return replace(header.picture(_counts(joined, *record.images[0])), celsius=_calibration(record.camera))
 
 
 def _records(file: InputFile) -> Iterator[_Record]:
@@ -174,8 +175,8 @@ def _records(file: InputFile) -> Iterator[_Record]:
 
 
 def _picture(file: InputFile, image: tuple[int, int], camera: bytes, time: float | None) -> Picture:
-    thermal = Thermal(_counts(file, *image), _calibration(camera))
-    return replace(thermal.picture(file.settings), time=time)
+    picture = picture_of(_counts(file, *image), file.settings)
+    return replace(picture, time=time, celsius=_calibration(camera))
 
 
 def _readers(file: InputFile) -> Iterator[Reader]:

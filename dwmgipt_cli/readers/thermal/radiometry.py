@@ -1,14 +1,11 @@
 """A sensor's raw counts, and the temperatures that they stand for."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
-from dwmgipt_cli.readers.input_settings import InputSettings
-from dwmgipt_cli.readers.picture import Picture
-from dwmgipt_cli.readers.pictures import picture_of
 
 ZERO_CELSIUS = 273.15
 
@@ -73,14 +70,3 @@ class Calibration:
                 signal = (signal - (1 - passed) * self._counts_of(kelvin)) / passed
             kelvins = self.b / np.log(self.r1 / (self.r2 * (signal + self.o)) + self.f)
             return np.where((kelvins > 0) & (kelvins < math.inf), kelvins - ZERO_CELSIUS, np.nan)
-
-
-@dataclass(frozen=True)
-class Thermal:
-    """`counts` is (rows, columns)."""
-
-    counts: Array
-    calibration: Calibration | None = None
-
-    def picture(self, settings: InputSettings, orientation: object = 1) -> Picture:
-        return replace(picture_of(self.counts, settings, orientation), celsius=self.calibration)
