@@ -160,7 +160,8 @@ def test_every_setting_has_an_effect(method):
         return (result.target != usual.target).any() or (result.mask != usual.mask).any()
 
     for name, key in keys(method).items():
-        values = allowed_values(key)
+        # The smallest patch or step would make thousands of patches, so those change by only a pixel.
+        values = [small[name] + 1] if name in ("patch", "step") and name in small else allowed_values(key)
         assert any(has_effect(name, value) for value in values[1:] + values[:1]), name
 
 
