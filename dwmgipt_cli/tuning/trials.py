@@ -25,12 +25,12 @@ FRAME, X, Y, AREA, TRACK = range(5)
 NO_DETECTIONS = np.empty((0, 5))
 # The values of `targets.min_area` to try. Optics spread a target, but not a flickering pixel.
 LEAST_AREAS = (2, 3, 5)
-# Stricter and looser tracking to try: a factor on `track.evidence.confirm`, `min_hits` and `min_travel`.
+# Tracking to try: a step in `track.evidence.confirm`, and a least `min_hits` and `min_travel`.
 TRACKING = (
-    *((factor, 0, 0) for factor in (0.7, 1.5, 2.5)),
-    *((1, hits, 0) for hits in (6, 10)),
-    *((1, 0, travel) for travel in (6, 12, 24)),
-    *((1.5, 6, 6), (1.5, 6, 12), (2.5, 10, 12), (2.5, 16, 24)),
+    *((step, 0, 0) for step in (-1.5, 1.5, 3.5)),
+    *((0, hits, 0) for hits in (6, 10)),
+    *((0, 0, travel) for travel in (6, 12, 24)),
+    *((1.5, 6, 6), (0, 10, 12), (1.5, 10, 12), (1.5, 16, 24)),
 )
 
 
@@ -79,11 +79,13 @@ def tracking_choices(start: Settings) -> list[Settings]:
     track = start.track
     changes = (
         {
-            "track.evidence.confirm": round(factor * track.evidence.confirm, 2),
+            "track.evidence.confirm": max(
+                round(track.evidence.confirm + step, 9), min(track.evidence.confirm, 1)
+            ),
             "track.min_hits": max(hits, track.min_hits),
             "track.min_travel": max(travel, track.min_travel),
         }
-        for factor, hits, travel in TRACKING
+        for step, hits, travel in TRACKING
     )
     return [start, *(schema.changed(start, change) for change in changes)]
 
