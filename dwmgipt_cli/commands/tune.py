@@ -28,8 +28,8 @@ from dwmgipt_cli.workers.machine import available_cores
 from dwmgipt_cli.writers.atomic import write_atomic
 from dwmgipt_cli.writers.encode import encode_image
 
-# The share of --budget that the searches of --empty footage are planned to take.
-PLANNED = 0.7
+# The share of --budget that the searches of --empty footage are planned to take. A mask makes them slower.
+PLANNED = 0.5
 
 
 def _parts(text: str) -> list[str]:

@@ -29,7 +29,8 @@ CLIPS, CLIP_FRAMES = 8, (40, 150)
 MOST_PIXELS = 6e8
 # The targets to add to held-out footage, as stills and as movers, and the most for each of its frames.
 STILL_TARGETS, MOVING_TARGETS, TARGETS_A_FRAME = 1000, 400, 10
-LEAST_TARGETS = 16
+# The fewest to add, and the fewest whose limits need no warning.
+LEAST_TARGETS, ENOUGH_TARGETS = 16, 160
 # What a frame of footage and an added target cost, in searches of one frame.
 FRAME_COST, STILL_COST, MOVER_COST = 3.5, 3.0, 10.0
 
@@ -165,10 +166,12 @@ def warnings(fit: CameraFit, footage: Footage, aim: Aim) -> list[str]:
             f"the footage is too short to show {rate}, with {counted(counts.frames, 'frame')} held out, "
             "so the preset is no looser than the start. Give more footage."
         )
+    if footage.targets < ENOUGH_TARGETS:
+        texts.append("so few targets were added that the limits are rough. Give more footage or --budget.")
     if not aim.is_met(counts):
         texts.append(
-            f"the held-out footage stays above {rate}. Some of its clutter looks like a target: "
-            "see what `dwmgipt detect` marks in it, and cover that with an ignore mask."
+            f"the held-out footage stays above {rate}. It holds targets, or clutter that looks like them. "
+            "See what `dwmgipt detect` marks in it, and choose other footage or an ignore mask."
         )
     return texts
 

@@ -126,6 +126,11 @@ def best_choice(scores: Sequence[Score], looser: Sequence[bool], aim: Aim) -> in
     return min(good, key=lambda n: (scores[n].false_tracks, scores[n].counts.false_objects, -scores[n].hits))
 
 
+def _peaks(least: float, most: float, count: int) -> Array:
+    """Evenly spread on a log scale, and each once for every size."""
+    return np.geomspace(least, most, count // len(SIZES)).repeat(len(SIZES))
+
+
 @dataclass
 class CameraFitter:
     """Fits the tracking if `start` tracks, and otherwise the threshold, the least area and a mask.
@@ -159,7 +164,7 @@ class CameraFitter:
             masked = ignore if spots is None else spots if ignore is None else spots | ignore
             search = functools.partial(trials.detected_at_cuts, start, masked)
         least, most = peak_range([clip.pictures[0] for clip in evenly_spread(fitted, 9)], start)
-        scores = self._scores(search, fitted, np.geomspace(least, most, self.targets // 2), "fitting")
+        scores = self._scores(search, fitted, _peaks(least, most, self.targets // 2), "fitting")
         chosen = best_choice(scores, [is_looser(one, start) for one in choices], self.aim)
         best = choices[chosen]
         # Targets far fainter than any that was found would be wasted.
@@ -171,7 +176,7 @@ class CameraFitter:
         else:
             is_changed = best != start or spots is not None
             search = functools.partial(trials.detected, [(start, ignore)] + [(best, masked)] * is_changed)
-        scores = self._scores(search, held, np.geomspace(least, most, self.targets), "held out")
+        scores = self._scores(search, held, _peaks(least, most, self.targets), "held out")
         return CameraFit(best, spots, scores[0], scores[-1], movers)
 
     def _run(self, search: Search, clips: Sequence[Clip], label: str) -> list[list[Array]]:

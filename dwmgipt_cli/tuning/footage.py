@@ -14,7 +14,7 @@ from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.tuning.trials import AREA, FRAME, TRACK, X, Y
 
 # A plain mover has this many detections, and gets this many pixels and this share of its path from its start.
-MOVER_HITS, MOVER_TRAVEL, MOVER_STRAIGHTNESS = 12, 20.0, 0.6
+MOVER_HITS, MOVER_TRAVEL, MOVER_STRAIGHTNESS = 8, 20.0, 0.5
 # A place is a fixed spot if it fires this often, and this many times as often as the average pixel.
 FIXED_HITS, FIXED_RATIO = 3, 20
 # The brightest added target is at least this many σ of the noise.
