@@ -38,6 +38,7 @@ from dwmgipt_cli.readers.frames import read_first
 from dwmgipt_cli.readers.images import list_images, read_image
 from dwmgipt_cli.readers.input_settings import InputSettings
 from dwmgipt_cli.scoring.dataset import evenly_spread
+from dwmgipt_cli.simulation.animals import roost
 from dwmgipt_cli.workers.machine import prepare_process
 from dwmgipt_cli.writers.encode import write_image
 from dwmgipt_cli.writers.tables import read_table
@@ -161,6 +162,25 @@ def video(setup: Setup) -> Iterator[Figure]:
     yield Figure("`--moving`: speed of two jobs over one", one.seconds / two.seconds, 1.7)
 
 
+def movers(setup: Setup) -> Iterator[Figure]:
+    """The whole command, as in `video`, on made footage: a sky full of bats, and an animal at 160 × 120."""
+    rng = np.random.default_rng(0)
+    films = {
+        "60 bats at 640 × 512": [frame[:512] for frame, _ in roost(8 if setup.quick else 120, 640, 75, rng)],
+        "one at 160 × 120": [frame[:120] for frame, _ in roost(8 if setup.quick else 600, 160, 1, rng)],
+    }
+    for number, (what, frames) in enumerate(films.items()):
+        run = partial(
+            run_detect, _write_video(setup.folder / f"{number}.mp4", frames), "--moving", "--save", "none"
+        )
+        ours, *others = setup.best([partial(run, checkout=checkout) for checkout in setup.checkouts])
+        yield Figure(f"`--moving`, {what}: frames a second", ours.frames / ours.seconds)
+        yield from (
+            Figure(f"`--moving`, {what}: speed over the other checkout", o.seconds / ours.seconds)
+            for o in others
+        )
+
+
 def _scene(side: int, seed: int = 0) -> np.ndarray:
     """Cloud, noise and spots, with the same amount of each to a pixel at every size."""
     rng = np.random.default_rng(seed)
@@ -242,7 +262,7 @@ def season(setup: Setup) -> Iterator[Figure]:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (stills, peers, video, size, length, season)}
+    parts = {part.__name__: part for part in (stills, peers, video, movers, size, length, season)}
     parser = parser_for(__doc__, parts)
     parser.add_argument("data", nargs="?", type=Path, metavar="DATA", help="the folder of public sets")
     parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="another version to compare with")

@@ -9,7 +9,7 @@ prior: learned
 min_confidence: 0.4
 
 input:
-  polarity: bright
+  polarity: auto
   ignore_mask: ''
   max_pixels: 100000000
 

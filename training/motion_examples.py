@@ -80,7 +80,7 @@ def examples_in(rng, scene, miner, *, is_real):
     stack = stack_of(
         view, [Reference(*parts) for parts in zip(others, scene.motions[1:], scene.lags[1:], strict=True)]
     )
-    peaks = peaks_of(stack, (1, -1) if rng.random() < 0.3 else (1,))[: 45 + 6 * len(scene.targets)]
+    peaks = peaks_of(stack, (1, 1 if rng.random() < 0.3 else 0.5))[: 45 + 6 * len(scene.targets)]
     answers = answers_for(peaks, scene.targets)
     is_known = ~np.isnan(answers[:, 0])
     windows, answers = windows_of(stack, peaks[is_known]), answers[is_known]

@@ -26,6 +26,12 @@ RETIRED: dict[str, tuple[object, ...]] = {
     "track.evidence.misfit_weight": (0.5,),
     "track.evidence.span": (6,),
     "track.stuck.share": (0.7,),
+    "track.evidence.lose": (12.0,),
+    "track.evidence.moving": (1.0, 2.6),
+    "track.evidence.still": (0.7,),
+    "track.evidence.holding": (1.0, 1.5),
+    "track.evidence.chance": (2.0, 3.0),
+    "track.evidence.miss": (0.3,),
 }
 
 # In a whole file or record of an earlier release, these values were the default, and so mean today's.
@@ -33,7 +39,4 @@ OLD_DEFAULTS: dict[str, tuple[object, ...]] = {
     "track.motion.reach": (30,),
     "track.link.max_speed": (20.0,),
     "track.evidence.confirm": (4.0,),
-    "track.evidence.chance": (3.0,),
-    "track.evidence.moving": (2.6,),
-    "track.evidence.holding": (1.0,),
 }

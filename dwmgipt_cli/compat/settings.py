@@ -49,11 +49,12 @@ def values_lacking(section: type, filed: Values, typed: Values) -> Values:
 
 def translated(section: type, values: Values, source: str) -> tuple[Values, list[str]]:
     """The values under today's keys, and a notice for each key that has no successor."""
-    is_stored = _is_whole(values) and "recording.join" not in values
+    is_stored = _is_whole(values)
+    has_old_defaults = is_stored and "recording.join" not in values
     kept: Values = {}
     gone = []
     for key, value in values.items():
-        if is_stored and value in OLD_DEFAULTS.get(key, ()):
+        if has_old_defaults and value in OLD_DEFAULTS.get(key, ()):
             if (default := getattr(schema.keys_of(section).get(key), "default", None)) is not None:
                 kept[key] = default
         elif key in RENAMED:

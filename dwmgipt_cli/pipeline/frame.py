@@ -94,7 +94,7 @@ def _searched(
     if weak_share is not None:
         detector = detector.lenient(weak_share)
     mended = mend(picture.pixels, left_out(picture, ignore), settings.defects)
-    box, polarity = parse_roi(settings.input.roi), settings.input.polarity
+    box, polarity = parse_roi(settings.input.roi), settings.input.still_polarity
     shape = mended.frame.shape
     seen = _overlap(region_of(box, shape, detector.context), mended.inner) if box else mended.inner
     levels = detector.levels(mended.scene[seen])
@@ -183,7 +183,7 @@ def bright_views(frame: Array, settings: Settings, ignore: Array | None = None) 
     """The frame in grey levels as the detector sees it: once for each polarity, with targets bright."""
     frame, _ = usable(frame, ignore, settings.defects)
     grey = detector_for(settings).levels(frame).to_grey(frame)
-    polarity = settings.input.polarity
+    polarity = settings.input.still_polarity
     return [grey] * (polarity != "dark") + ([_mirror(grey) - grey] if polarity != "bright" else [])
 
 

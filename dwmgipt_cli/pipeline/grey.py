@@ -29,11 +29,16 @@ class GreyFrame:
     def measured(self, blob: Blob, target: Array, settings: Settings) -> Detection:
         """Describe a blob. `target` is the target map, in the input's units."""
         found = measure(blob, self.grey, target, with_contrast=settings.targets.local_contrast)
-        if not self.picture.celsius:
-            return found
-        extreme = (np.min if found.peak < 0 else np.max)(self.picture.pixels[blob.rows, blob.columns])
-        degrees = float(self.picture.celsius(np.array([extreme], float))[0])
-        return replace(found, temperature=degrees if np.isfinite(degrees) else None)
+        return with_temperature(found, self.picture, blob.rows * self.grey.shape[1] + blob.columns)
+
+
+def with_temperature(found: Detection, picture: Picture, pixels: Array) -> Detection:
+    """`pixels` are the flat indices of its blob."""
+    if not picture.celsius:
+        return found
+    extreme = (np.min if found.peak < 0 else np.max)(picture.pixels.flat[pixels])
+    degrees = float(picture.celsius(np.array([extreme], float))[0])
+    return replace(found, temperature=degrees if np.isfinite(degrees) else None)
 
 
 def left_out(picture: Picture, ignore: Array | None) -> Array | None:

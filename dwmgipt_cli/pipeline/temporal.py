@@ -9,26 +9,27 @@ import numpy as np
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.camera.affine import moved
-from dwmgipt_cli.detectors.levels import Levels
 from dwmgipt_cli.detectors.measure import Detection
-from dwmgipt_cli.detectors.moving import objects_of
+from dwmgipt_cli.detectors.moving import detections_of, groups_of, outlines_of
 from dwmgipt_cli.detectors.protocol import Blob
 from dwmgipt_cli.detectors.split import with_usual_solver
 from dwmgipt_cli.errors import FrameError
 from dwmgipt_cli.pipeline.defects import Mended
 from dwmgipt_cli.pipeline.frame import detect_picture, searches_every_frame
-from dwmgipt_cli.pipeline.grey import GreyFrame, mended_for_motion
+from dwmgipt_cli.pipeline.grey import mended_for_motion, with_temperature
 from dwmgipt_cli.pipeline.result import Result
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.priors.logistic import logit
 from dwmgipt_cli.priors.motion.neighbours import Neighbours, Reference, View, view_of
 from dwmgipt_cli.priors.motion.search import peaks_of, stack_of
-from dwmgipt_cli.priors.motion.verifier import Spot, spots_of
+from dwmgipt_cli.priors.motion.verifier import SPOT, spots_of
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.selection import parse_roi, region_of
 from dwmgipt_cli.tracking.observation import Affine, Candidate, Observation
 
-SIGNS = {"bright": (1,), "dark": (-1,), "both": (1, -1)}
+# What bright and dark peaks count for. Some of an unwanted sign are judged too, so that the run can warn.
+WEIGHTS = {"auto": (1, 0.7), "both": (1, 1), "bright": (1, 0.4), "dark": (0.4, 1)}
+UNWANTED_SIGN = {"bright": -1, "dark": 1}
 # The first frames of a recording have no past, so they are compared with later ones, up to this one.
 FIRST_FRAMES = 8
 # The single-frame detector searches one frame in so many, and at most this many of its targets are kept.
@@ -114,7 +115,7 @@ class _Recent:
         settings, track, candidates, warning = self.settings, self.settings.track, [], frame.mended.warning
         if track.motion.reach:
             references = self.neighbours.references(number, max(number, self.first_frames))
-            candidates = _movers(frame, references, self._hovering(number), settings)
+            candidates = _movers(frame, references, np.array(self._hovering(number), SPOT), settings)
         if self.searches_every_frame:
             result = detect_picture(
                 frame.picture, settings, ignore=self.ignore, weak_share=track.weak_share, with_maps=False
@@ -126,8 +127,8 @@ class _Recent:
         height, width = frame.view.image.shape
         return Observation((height, width), kept, warning=warning, is_crowded=is_crowded)
 
-    def _hovering(self, number: int) -> list[Spot]:
-        """Where the last key frame's targets would be now if they hovered, since motion cannot show those."""
+    def _hovering(self, number: int) -> list[tuple[float, ...]]:
+        """The SPOT where each target of the last key frame would be now, since motion shows no hover."""
         key = number - number % min(KEY_FRAMES, self.neighbours.reach)
         if self.settings.track.moving_only or self.searches_every_frame:
             return []
@@ -142,19 +143,19 @@ class _Recent:
             result = detect_picture(frame.picture, settings, ignore=self.ignore, with_maps=False)
             large = [one for one in result.detections if one.area >= LEAST_HOVERING_AREA]
             frame.stills = large[:MOST_HOVERING]
-        hovering = []
+        hovering: list[tuple[float, ...]] = []
         for one in frame.stills:
             x, y = moved(np.array([one.x, one.y]), motion).tolist()
             box = one.x_max - one.x_min + 1, one.y_max - one.y_min + 1
-            hovering.append(Spot(x, y, *box, 1 if one.peak >= 0 else -1, logit(one.confidence), 0))
+            hovering.append(
+                (x, y, *box, 1 if one.peak >= 0 else -1, logit(one.confidence), 0, 0, one.confidence)
+            )
         return hovering
 
 
-def _movers(
-    frame: _Frame, references: list[Reference], hovering: list[Spot], settings: Settings
-) -> list[Candidate]:
+def _movers(frame: _Frame, references: list[Reference], stills: Array, settings: Settings) -> list[Candidate]:
     """What the search over time finds: mostly movers, but also a target that hovers in the open."""
-    view, signs, track = frame.view, SIGNS[settings.input.polarity], settings.track
+    view, polarity, track = frame.view, settings.input.polarity, settings.track
     missing = frame.mended.missing
     searched = None if missing is None else ~missing
     if box := parse_roi(settings.input.roi):
@@ -162,22 +163,29 @@ def _movers(
         inside[region_of(box, inside.shape)] = True
         searched = inside if searched is None else inside & searched
     stack = stack_of(view, references)
-    least_odds = logit(settings.min_confidence * track.weak_share)
-    grey = view.image if view.unit == 1 else view.image / np.float32(view.unit)
-    measuring = GreyFrame(frame.picture, frame.mended, Levels(view.offset, view.unit), grey)
-    target, candidates = np.empty_like(grey), []
-    spots = spots_of(
-        stack, peaks_of(stack, signs, searched), hovering, signs, least_odds, track.max_candidates
+    peaks, least_odds = (
+        peaks_of(stack, WEIGHTS[polarity], searched),
+        logit(settings.min_confidence * track.weak_share),
     )
-    for spot, blob, light in objects_of(spots, view, missing):
-        target[blob.rows, blob.columns] = light
-        detection = replace(measuring.measured(blob, target, settings), flux=None)
+    spots = spots_of(stack, peaks, stills, least_odds, track.max_candidates)
+    if not len(spots) or not len((outlines := outlines_of(spots, view.image, missing)).spots):
+        return []
+    candidates = []
+    for detection, pixels, (sign, moving, single), group in zip(
+        detections_of(outlines, view, with_contrast=settings.targets.local_contrast),
+        np.split(outlines.pixels.astype(np.uint32), outlines.starts[1:]),
+        outlines.spots[["sign", "moving", "single"]].tolist(),
+        groups_of(outlines, view),
+        strict=True,
+    ):
         if searched is not None and not searched[round(detection.y), round(detection.x)]:
             continue
-        dropped_by = "" if spot.sign in signs else "input.polarity"
+        dropped_by = "input.polarity" if sign == UNWANTED_SIGN.get(polarity) else ""
         if not settings.targets.admits(detection.area):
             dropped_by = f"targets.{'min' if detection.area < settings.targets.min_area else 'max'}_area"
-        candidates.append(Candidate(detection, _flat(blob, grey.shape), spot.moving, dropped_by))
+        found = with_temperature(detection, frame.picture, pixels)
+        must_move = polarity == "auto" and sign < 0
+        candidates.append(Candidate(found, pixels, moving, dropped_by, single, group, must_move))
     return candidates
 
 

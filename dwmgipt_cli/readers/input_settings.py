@@ -40,8 +40,10 @@ def parse_raw(text: str) -> RawLayout:
 
 @dataclass(frozen=True)
 class InputSettings:
-    polarity: Literal["bright", "dark", "both"] = setting(
-        "Whether targets are bright, dark (black-hot) or either.", default="bright"
+    polarity: Literal["auto", "bright", "dark", "both"] = setting(
+        "Whether targets are bright, dark (black-hot) or either; auto is bright, and dark too if they move.",
+        default="auto",
+        before="bright",
     )
     ignore_mask: str = setting("An image that is white on the pixels to ignore; empty for none.", default="")
     roi: str = setting("Search only the box X_MIN,Y_MIN,X_MAX,Y_MAX, inclusive.", default="", unit="px")
@@ -72,3 +74,8 @@ class InputSettings:
     def __post_init__(self) -> None:
         if self.raw:
             parse_raw(self.raw)
+
+    @property
+    def still_polarity(self) -> str:
+        """The polarity of what a single frame is searched for."""
+        return "bright" if self.polarity == "auto" else self.polarity

@@ -7,7 +7,7 @@ from dwmgipt_cli.pipeline.chunks import Frame, Job, Role
 from dwmgipt_cli.pipeline.linking import Linker
 from dwmgipt_cli.pipeline.stream import Event, Recording, Stream
 from dwmgipt_cli.readers.recordings import Source, Span
-from dwmgipt_cli.record import checkpoints
+from dwmgipt_cli.record import checkpoints, states
 from dwmgipt_cli.record.checkpoints import StoredCheckpoint
 from dwmgipt_cli.record.results import Record, StoredRecording
 from dwmgipt_cli.recordings.clocks import resume_timeline
@@ -80,7 +80,7 @@ def _tracked(record: Record, job: Job, stored: StoredRecording, recording: Recor
     """Give the recording its linker, and return the spans that follow the last checkpoint."""
     checkpoint = checkpoints.latest(record, stored.id)
     if checkpoint:
-        recording.linker = checkpoints.restore(checkpoint.state, record)
+        recording.linker = states.restore(job.settings, checkpoint.state, record)
     if checkpoint and recording.linker is None:
         checkpoint = _warm_up(record, job, recording, checkpoint)
     if checkpoint is None:

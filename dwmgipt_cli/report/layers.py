@@ -83,7 +83,10 @@ class Layers:
     def rebuild(self) -> None:
         """Stand in for a lost input with its background and target, if the target's sign is known."""
         self.load_maps()
-        sign = {"bright": 1, "dark": -1}.get(self.run.settings.input.polarity) if self.run.settings else None
+        polarity = self.run.settings.input.polarity if self.run.settings else "both"
+        if polarity == "auto":
+            polarity = "bright" if all((one.peak or 0) >= 0 for one in self.frame.found) else "both"
+        sign = {"bright": 1, "dark": -1}.get(polarity)
         if sign and {"background", "target"} <= self.arrays.keys():
             background, target = self.arrays["background"], self.arrays["target"]
             self.arrays["frame"] = in_type(background + sign * target.astype(np.float64), background.dtype)

@@ -26,7 +26,7 @@ from dwmgipt_cli.readers.inputs import Finder
 from dwmgipt_cli.readers.pipes import Pace, Pipe, is_pipe
 from dwmgipt_cli.readers.recordings import Source
 from dwmgipt_cli.readers.video import require_video
-from dwmgipt_cli.record import checkpoints
+from dwmgipt_cli.record import checkpoints, states
 from dwmgipt_cli.record.database import explained
 from dwmgipt_cli.record.results import Record
 from dwmgipt_cli.recordings.clocks import correct_clocks
@@ -161,9 +161,8 @@ class Run:
         request, settings = self._request, self._settings
         kinds = tuple(kind for kind in request.kinds if kind in FRAME_KINDS)
         is_remote = bool(request.scheduler)
-        images = ImageFiles(
-            request.out or Path(), kinds, settings.input.polarity, request.skip_empty, is_remote
-        )
+        polarity = settings.input.polarity if settings.track.enabled else settings.input.still_polarity
+        images = ImageFiles(request.out or Path(), kinds, polarity, request.skip_empty, is_remote)
         is_filmed = bool(kinds and VIDEO_KINDS & {*request.kinds, *earlier_kinds})
         keeps_pictures = is_filmed or bool(request.alerts and request.out)
         return replace(Job.of(settings, images, request.ignore), keeps_pictures=keeps_pictures), images
@@ -242,7 +241,7 @@ class Run:
             pipe.on_idle = functools.partial(self._while_idle, outputs)
 
         number_track = functools.partial(checkpoints.track_id, record)
-        stream = Stream(job, self._workers(job), number_track, checkpoints.save)
+        stream = Stream(job, self._workers(job), number_track, functools.partial(states.save, job.settings))
         lacking = lacking_images(record, images, needs_shape="coco" in kinds)
         events = self._events(stream, lacking, plan)
         total = len(listing) if listing.suffixes() <= IMAGE_SUFFIXES and not self._pipes else None

@@ -15,10 +15,11 @@ from dwmgipt_cli.runs.messages import counted
 from dwmgipt_cli.scoring.detected import numbered_slots
 from dwmgipt_cli.scoring.folders import some_of
 from dwmgipt_cli.scoring.footage import Position, list_footage, pictures
+from dwmgipt_cli.scoring.identity import Identified, Identities, identities
 from dwmgipt_cli.scoring.labels.annotations import Annotation
 from dwmgipt_cli.scoring.labels.discovery import MASKS, LabelSet, read_labels
 from dwmgipt_cli.scoring.labels.masks import check_same_size
-from dwmgipt_cli.scoring.metrics import FrameScore, score_frame
+from dwmgipt_cli.scoring.metrics import FrameScore, score_frame, sequences_of
 from dwmgipt_cli.scoring.pairing import NUMBERING_RULE, PAIRING_RULE, Slot, Stray, pair_up, partners
 from dwmgipt_cli.scoring.saved import SavedResults
 from dwmgipt_cli.scoring.splits import Subset, choose
@@ -27,11 +28,15 @@ from dwmgipt_cli.workers.pool import WORKER_DIED, parallel_map
 
 @dataclass
 class Assessment:
-    """By frame name, its score or why it has none. `notes` say what was assumed or left out."""
+    """By frame name, its score or why it has none. `notes` say what was assumed or left out.
+
+    `identities` are by sequence, if the run has tracks and the labels have ids.
+    """
 
     labels: LabelSet | None
     scores: dict[str, FrameScore | str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    identities: dict[str, Identities] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -142,6 +147,21 @@ def _annotations(
     return {slot.name: pairing.found[slot.name] for slot in chosen if slot.name in pairing.found}
 
 
+def _identities(scored: list[str], annotations: dict[str, Annotation], results: SavedResults) -> Identities:
+    """Of one sequence's frames, whose labels all have ids."""
+    tracks, roi = results.detected.tracks or {}, parse_roi(results.input.roi)
+
+    def identified(name: str) -> Identified:
+        every = annotations[name].labels(None, name)
+        labels = every.within(roi)
+        inside = labels.centres.tolist()
+        pairs = zip(annotations[name].ids or (), every.centres.tolist(), strict=True)
+        objects = [one for one, centre in pairs if roi is None or centre in inside]
+        return Identified(labels, objects, results.detected.spots[name][:, :2], tracks[name])
+
+    return identities(map(identified, scored))
+
+
 def assess(
     results: SavedResults,
     truth: Path | None,
@@ -168,6 +188,12 @@ def assess(
     for case, score in zip(cases, progress(done, len(cases), label="scoring"), strict=True):
         report.scores[case.name] = score
     report.scores = {name: report.scores[name] for name in sorted(report.scores, key=natural_key)}
+    if results.detected.tracks is not None and results.threshold is None:
+        for sequence, scores in sequences_of(report.scores).items():
+            scored = [name for name, score in scores.items() if isinstance(score, FrameScore)]
+            own = [annotations[name] for name in scored]
+            if any(one.ids for one in own) and all(one.ids or one.boxes == () for one in own):
+                report.identities[sequence] = _identities(scored, annotations, results)
     if outside := sum(score.outside for score in report.scores.values() if isinstance(score, FrameScore)):
         report.notes.append(f"Left out by the run's --roi {results.input.roi}: {counted(outside, 'label')}.")
     return report

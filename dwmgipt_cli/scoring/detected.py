@@ -21,11 +21,15 @@ from dwmgipt_cli.writers.tables import read_table
 
 @dataclass(frozen=True)
 class Detected:
-    """By frame name: its (n, 3) rows of x, y and area; why it failed; and its source, if that is known."""
+    """By frame name: its (n, 3) rows of x, y and area; why it failed; and its source, if that is known.
+
+    `tracks` has the track of each row, and is None if the run did not track.
+    """
 
     spots: dict[str, Array]
     errors: dict[str, str]
     positions: dict[str, Position]
+    tracks: dict[str, list[str]] | None = None
 
 
 def _positions(out: Path, names: Sequence[str]) -> dict[str, Position]:
@@ -36,12 +40,13 @@ def _positions(out: Path, names: Sequence[str]) -> dict[str, Position]:
         return {frame.name: Position(path, frame.index) for frame in frames if (path := frame.source.path)}
 
 
-def read_detected(out: Path) -> Detected:
-    spots = defaultdict(list)
+def read_detected(out: Path, *, is_tracked: bool = False) -> Detected:
+    spots, tracks = defaultdict(list), defaultdict(list)
     try:
         errors = {row["frame"]: row["error"] for row in read_table(out / FRAMES)}
         for row in read_table(out / DETECTIONS):
             spots[row["frame"]].append([float(row[key]) for key in ("x", "y", "area")])
+            tracks[row["frame"]].append(row.get("track", ""))
     except UsageError:
         raise
     except (KeyError, ValueError) as error:
@@ -50,6 +55,7 @@ def read_detected(out: Path) -> Detected:
         {name: np.array(spots[name]).reshape(-1, 3) for name in errors},
         {name: error for name, error in errors.items() if error},
         _positions(out, list(errors)),
+        {name: tracks[name] for name in errors} if is_tracked else None,
     )
 
 

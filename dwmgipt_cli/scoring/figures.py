@@ -3,6 +3,7 @@
 from dwmgipt_cli.runs.messages import counted
 from dwmgipt_cli.scoring.assess import Assessment
 from dwmgipt_cli.scoring.columns import Column, markdown, metric_columns, table, with_values
+from dwmgipt_cli.scoring.identity import Identities
 from dwmgipt_cli.scoring.labels.discovery import MASKS
 from dwmgipt_cli.scoring.metrics import RocOptions, Row, frame_rows, sequences_of, summarise, totals
 from dwmgipt_cli.scoring.saved import SavedResults
@@ -10,16 +11,45 @@ from dwmgipt_cli.writers.layout import DETECTIONS
 
 FORMAT = 1
 COUNT_COLUMNS = (Column("targets", "Targets"), Column("hits", "Hits"), Column("false_objects", "False blobs"))
+IDENTITY_COLUMNS = (
+    Column(
+        "idf1",
+        "IDF1 %",
+        "F1 when each object may be hit by one track only, and each track hit one object",
+        100,
+        1,
+    ),
+    Column(
+        "ids_per_object",
+        "Ids per object",
+        "tracks that lie mostly on labels / objects that have one",
+        1,
+        2,
+        min,
+    ),
+    Column(
+        "count_error",
+        "Count error %",
+        "miscounts / true crossings, at six lines over the labelled area",
+        100,
+        1,
+        min,
+    ),
+)
 
 
 def _by_sequence(report: Assessment) -> list[Row]:
     scored = {name: score for name, score in report.scores.items() if not isinstance(score, str)}
     sequences = {name: [scored[frame] for frame in own] for name, own in sequences_of(scored).items()}
-    return [{"sequence": name, **totals(own)} for name, own in sequences.items()]
+    return [
+        {"sequence": name, **totals(own), **report.identities.get(name, Identities()).figures()}
+        for name, own in sequences.items()
+    ]
 
 
 def _columns(figures: Row, options: RocOptions) -> list[Column]:
-    return with_values(metric_columns(options, boxes=figures["label_kind"] not in (MASKS, None)), [figures])
+    columns = metric_columns(options, boxes=figures["label_kind"] not in (MASKS, None))
+    return with_values([*columns, *IDENTITY_COLUMNS], [figures])
 
 
 def figures_of(results: SavedResults, report: Assessment, options: RocOptions, *, per_frame: bool) -> Row:
@@ -27,6 +57,7 @@ def figures_of(results: SavedResults, report: Assessment, options: RocOptions, *
     scores, labels = report.scores, report.labels
     figures = summarise(scores, options, is_confidence=results.is_confidence)
     del figures["seconds"]
+    figures |= sum(report.identities.values(), Identities()).figures()
     figures["label_kind"] = labels and labels.kind
     by_table = labels and labels.kind != MASKS and results.threshold is None and results.detected.spots
     return {

@@ -98,7 +98,9 @@ def _open_ours(folder: Path, threshold: float | None) -> SavedResults:
     has_tables = (folder / FRAMES).is_file() and (folder / DETECTIONS).is_file()
     if not has_tables and not masks:
         raise UsageError(f"{folder}: this run has no {DETECTIONS} yet. Run `detect` again to finish it.")
-    detected = read_detected(folder) if has_tables else Detected({}, {}, {})
+    detected = (
+        read_detected(folder, is_tracked=settings.track.enabled) if has_tables else Detected({}, {}, {})
+    )
     done = [name for name in detected.spots if name not in detected.errors] if has_tables else list(masks)
     maps, source = _own_maps(folder, done)
     if threshold is not None and not maps:

@@ -16,6 +16,8 @@ LEAST_LINK, LEAST_START = 1.0, 1.5
 RESIZING, FADING = 1.5, 0.3
 # The same for a change of brightness, beyond the factor by which a beating wing or noise changes it.
 DIMMING, FLICKER = 3.5, 2.0
+# What a link loses if the contrast changes sign, and for each of up to four frames that were missed.
+SWITCHING, ABSENCE = 3.0, 0.3
 # A confirmed track's claim on a hit is this much stronger than a tentative one's.
 SENIORITY = 2.0
 # Once a tracklet has missed a frame, its gate in squared deviations; or it would leap to the next target.
@@ -48,24 +50,23 @@ def link_ratios(
         (
             one.filter.position_variance,
             one.size,
-            one.odds,
+            one.cues.odds,
             one.magnitude,
-            one.last.kind,
+            one.last.sign,
             one.missed or one.merged,
         )
         for one in tracklets
     ]
-    variance, size, odds, magnitude, kind, missed = np.array(rows).T[:, :, None]
-    noise, sizes, own_odds, magnitudes, kinds = np.array(
-        [(hit.noise, hit.size, hit.odds, hit.magnitude, hit.kind) for hit in hits]
+    variance, size, odds, magnitude, sign, missed = np.array(rows).T[:, :, None]
+    noise, sizes, own_odds, magnitudes, signs = np.array(
+        [(hit.noise, hit.size, hit.odds, hit.magnitude, hit.sign) for hit in hits]
     ).T
     squared = np.abs(np.array([hit.place for hit in hits]) - expected[:, None]) ** 2
     variance = variance + noise
     ratios = _with_jolts(squared, variance, size) - clutter - _dimming(magnitude, magnitudes)
     ratios -= RESIZING * np.abs(np.log((sizes + 1) / (size + 1))) + FADING * np.abs(odds - own_odds)
-    ratios[
-        (kind != kinds) | ((missed > 0) & (squared > GATE * variance + (JOLT_REACH * size) ** 2))
-    ] = -np.inf
+    ratios -= SWITCHING * (sign != signs) + ABSENCE * np.minimum(missed, 4)
+    ratios[(missed > 0) & (squared > GATE * variance + (JOLT_REACH * size) ** 2)] = -np.inf
     return ratios
 
 
@@ -89,10 +90,10 @@ def starts(
     Two hits alone cannot tell a fast target from two slow ones. `clutter` is the earlier hits' log-density,
     and `courses` are the velocities of the tracks, which newcomers to a flock will share.
     """
-    (places, ticks, sizes, kinds, noise), (ends, _, end_sizes, end_kinds, _) = (
+    (places, ticks, sizes, signs, noise), (ends, _, end_sizes, end_signs, _) = (
         (
             np.array([hit.now for hit in hits]),
-            *np.array([(hit.tick, math.log(hit.size + 1), hit.kind, hit.noise) for hit in hits]).T,
+            *np.array([(hit.tick, math.log(hit.size + 1), hit.sign, hit.noise) for hit in hits]).T,
         )
         for hits in (earlier, new)
     )
@@ -103,7 +104,7 @@ def starts(
     member -= _dimming(
         np.array([[hit.magnitude] for hit in new]), np.array([hit.magnitude for hit in earlier])
     )
-    member[end_kinds[:, None] != kinds] = -np.inf
+    member[end_signs[:, None] != signs] = -np.inf
     periods = np.maximum(ages, 1)
     velocities = (ends[:, None] - places) / periods
     speeds = np.abs(velocities)

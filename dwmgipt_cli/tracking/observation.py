@@ -17,12 +17,17 @@ class Candidate:
 
     `moving` is the log-odds that it moves over the scene, and 0 if only its own frame was searched.
     `dropped_by` is the setting that rules it out, if any; it is then followed only so that the run can warn.
+    `single` is the confidence with which the single-frame detector last found it, or 0. The candidates of a
+    frame that share a `group` may be parts of one object. One that `must_move` is no target while at rest.
     """
 
     detection: Detection
     pixels: Array
     moving: float = 0.0
     dropped_by: str = ""
+    single: float = 0.0
+    group: int | None = None
+    must_move: bool = False
 
 
 @dataclass(frozen=True)

@@ -59,29 +59,12 @@ class LinkSettings:
 
 @dataclass(frozen=True)
 class EvidenceSettings:
-    """Evidence is a log-likelihood ratio of a target against clutter."""
-
-    confirm: float = setting("Evidence that confirms a track.", default=6.5, above=0, unit="log-odds")
-    lose: float = setting("A track ends once it has lost this much.", default=12.0, above=0, unit="log-odds")
-    moving: float = setting(
-        "Evidence added by a candidate that continues a steady motion.", default=1.0, low=0, unit="log-odds"
-    )
-    still: float = setting(
-        "Log-odds above min_confidence's that a track needs on average if it never moves.",
-        default=0.7,
-        low=0,
+    confirm: float = setting(
+        "Score that confirms a track; each point more asks for e times the odds.",
+        default=6.5,
+        above=0,
         unit="log-odds",
     )
-    holding: float = setting(
-        "Evidence added by a candidate of a mover that hovers.", default=1.5, low=0, unit="log-odds"
-    )
-    chance: float = setting(
-        "Evidence is at most the log-odds against a chance link, less this.",
-        default=2.0,
-        low=0,
-        unit="log-odds",
-    )
-    miss: float = setting("Evidence lost in a missed frame.", default=0.3, low=0, unit="log-odds")
     travel: float = setting(
         "Distance that a track must cover to count as moving.", default=3.0, above=0, unit="px"
     )
@@ -116,7 +99,9 @@ class TrackSettings:
     weak_share: float = setting(
         "Candidates down to this share of min_confidence may join a track.", default=0.025, low=0, high=1
     )
-    max_candidates: int = setting("Only a frame's most confident this many are linked.", default=300, low=1)
+    max_candidates: int = setting(
+        "Only a frame's most confident this many are linked.", default=1000, before=300, low=1
+    )
     min_hits: int = setting("Least detections in a track.", default=3, low=1)
     min_speed: float = setting("Leave out tracks of a lower mean speed.", default=0.0, low=0, unit="px/frame")
     min_travel: float = setting(

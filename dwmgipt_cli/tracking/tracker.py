@@ -2,18 +2,19 @@
 
 import bisect
 import math
-import statistics
 from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
-from dwmgipt_cli.errors import AffectsCount
 from dwmgipt_cli.priors.logistic import logit
 from dwmgipt_cli.tracking.association import assignment, link_ratios, starts
 from dwmgipt_cli.tracking.clock import Clock
-from dwmgipt_cli.tracking.observation import NO_MOTION, Observation, TrackedFrame, carried
+from dwmgipt_cli.tracking.losses import Losses, dropped_by
+from dwmgipt_cli.tracking.observation import NO_MOTION, Affine, Candidate, Observation, TrackedFrame, carried
+from dwmgipt_cli.tracking.pans import sudden_pan
+from dwmgipt_cli.tracking.score import scores
 from dwmgipt_cli.tracking.settings import TrackSettings, longest_gap
 from dwmgipt_cli.tracking.tracklet import Hit, Tracklet
 
@@ -26,34 +27,20 @@ LEAST_START_ODDS = -3.0
 # The density of clutter is estimated over this many frames. So many confident and weak hits a frame are
 # added to it, so that it is never zero.
 CLUTTER_FRAMES, LEAST_CLUTTER, WEAK_CLUTTER = 16, 0.03, 2.0
-# Shares of the frame's width a frame: the default of `track.link.max_speed`, and the most that is followed.
-FAST, FASTEST = 0.25, 0.5
+# The fastest target that is followed, as a share of the frame's width a frame.
+FASTEST = 0.5
 # The time stamps are overruled if another number of dropped frames fits the tracks better by these log-odds.
 OVERRULE = 1.0
 # In pixels: how far a candidate may shift in a picture that a codec repeats.
 SAME_PLACE = 0.5
-# Plain skies look related, so a folder of stills seldom shows a greater share of cuts than this.
-UNRELATED_SHARE = 0.25
-UNRELATED = (
-    "many of these frames show another scene than their neighbours, and tracking keeps only targets that "
-    "persist. Leave out --track for unrelated stills."
-)
-# The run warns once so many hits of clear movers were not followed, if they are this share of them all.
-UNLINKED_COUNT, UNLINKED_SHARE = 12, 0.25
-UNLINKED = (
-    "clear movers were left out because they are too brief, or leap too far between frames, to make a track. "
-    "Use --track with track.min_hits=1 to keep them."
-)
+# A confirmed track goes on at a score this far below `track.evidence.confirm`. Its earlier hits are reported
+# if their own scores were no more than this far below it.
+HOLDING, HINDSIGHT = 1.5, 6.0
+# A tentative tracklet is worth a long wait while it has fewer hits than this, and a score within this of
+# `track.evidence.confirm`.
+YOUNG, PROMISING = 50, 4.0
+# The limits that a target meets if it only lasts.
 GROWING = ("track.min_travel", "track.min_length", "track.min_hits")
-# Nobody sets these in order to lose movers, so even a quiet run reports such a loss.
-UNCHOSEN = ("input.polarity", "track.max_candidates", "track.link.max_speed")
-REMEDIES = {
-    "input.polarity": "Set input.polarity=both to keep bright and dark ones.",
-    "track.link.max_speed": "Raise track.link.max_speed to keep them.",
-    "track.max_candidates": "Raise track.max_candidates to keep them.",
-    "track.max_area": "Raise track.max_area to keep them.",
-    "targets.max_area": "Raise targets.max_area to keep them.",
-}
 
 
 @dataclass
@@ -75,10 +62,8 @@ class Tracker:
         # The frames and log-odds of the recent hits that never joined a tracklet.
         self.clutter: deque[tuple[int, float]] = deque()
         self.frames: deque[TrackedFrame] = deque()
-        self.frame, self.tick, self.camera, self.shape, self.cuts = -1, -1.0, 0j, (0, 0), 0
-        self.dropped_by: list[str] = []
-        # How many hits were of clear movers, and how many of those were in tracklets that lasted and ended.
-        self.clear_hits = self.followed_hits = 0
+        self.frame, self.tick, self.camera, self.shape = -1, -1.0, 0j, (0, 0)
+        self.losses = Losses()
         # The numbers of the last frames that showed new pictures, and what the latest of those held.
         self.fresh: deque[int] = deque(maxlen=LOOSE_FRAMES + 1)
         self.places: list[complex] = []
@@ -94,21 +79,22 @@ class Tracker:
         if readings == [0]:
             return self._repeat()
         self.places = [hit.place for hit in hits]
-        self.clear_hits += sum(hit.is_clear_mover for hit in hits)
+        self.losses.note_frame(hits, self.tracklets)
         self.fresh.append(self.frame)
         if readings[0] > self.settings.link.max_gap + 1:
             self._end_all()
         clutter = self._clutter(hits)
         elapsed = self._elapsed(readings, hits, clutter)
         self.tick += elapsed
-        self.frames[-1].tick, self.frames[-1].camera = self.tick, self.camera
         for hit in hits:
             hit.tick = self.tick
         for tracklet in self.tracklets:
             tracklet.filter.predict(elapsed, self.settings.link.acceleration)
+        if self.settings.camera.enabled:
+            self._follow_sudden_pan(hits)
+        self.frames[-1].tick, self.frames[-1].camera = self.tick, self.camera
         self._start(self._link(hits, clutter))
-        for tracklet in self.tracklets:
-            self._report(tracklet)
+        self._judge([one for one in self.tracklets if one.last.frame == self.frame])
         self._end([one for one in self.tracklets if self._is_over(one)])
         return self._settled()
 
@@ -120,40 +106,20 @@ class Tracker:
 
     def warnings(self) -> list[str]:
         """All that the user should know so far."""
-        keys = dict.fromkeys(self.dropped_by + [self._strongly_dropped_by(one) for one in self.tracklets])
-        said: list[str] = []
-        for key in filter(None, keys):
-            remedy = REMEDIES.get(key, f"Lower {key} to keep them.")
-            text = f"clear movers were left out because of {key}. {remedy}"
-            said.append(AffectsCount(text) if key in UNCHOSEN else text)
-        live = sum(one.clear_hits for one in self.tracklets) + sum(hit.is_clear_mover for hit in self.loose)
-        unlinked = self.clear_hits - self.followed_hits - live
-        if not said and unlinked >= max(UNLINKED_COUNT, UNLINKED_SHARE * self.clear_hits):
-            said.append(AffectsCount(UNLINKED) if self.settings.moving_only else UNLINKED)
-        if (count := self.frame + 1) < (least := self.settings.min_hits) and any(self.shape):
-            said.append(
-                f"a track takes {least} frames and this has {count}, so nothing is reported yet. "
-                f"Leave out {'--moving' if self.settings.moving_only else '--track'}."
-            )
-        return said + [UNRELATED] * (self.cuts > max(UNRELATED_SHARE * count, 1))
+        return self.losses.warnings(self.settings, self.tracklets, self.loose, self.frame + 1, self.shape)
 
     def _look(self, observation: Observation) -> list[Hit]:
         """Follow the camera to the new frame, and return its hits."""
         if observation.is_cut or (self.shape != observation.shape and any(self.shape)):
-            self.cuts += 1
+            self.losses.cuts += 1
             self._end_all()
         if observation.follows_gap:
             self._end_all()
-        self.shape, motion = observation.shape, observation.motion
-        if motion != NO_MOTION:
-            centre = complex(*self.shape[::-1]) / 2
-            self.camera += centre - carried(centre, motion)
-            for tracklet in self.tracklets:
-                tracklet.follow_camera(motion)
-            for hit in self.loose:
-                hit.now = carried(hit.now, motion)
+        self.shape = observation.shape
+        if observation.motion != NO_MOTION:
+            self._follow_camera(observation.motion)
         if observation.is_crowded:
-            self._note("track.max_candidates")
+            self.losses.note_key("track.max_candidates")
         least_odds = logit(self.min_confidence)
         hits = [Hit.of(one, self.frame, self.settings, least_odds) for one in observation.candidates]
         still = [(hit.candidate.moving < 0) / (1 + math.exp(-hit.odds - 1)) for hit in hits]
@@ -162,6 +128,23 @@ class Tracker:
             hit.rivals = total - own
         return hits
 
+    def _follow_camera(self, motion: Affine) -> None:
+        centre = complex(*self.shape[::-1]) / 2
+        self.camera += centre - carried(centre, motion)
+        for tracklet in self.tracklets:
+            tracklet.follow_camera(motion)
+        for hit in self.loose:
+            hit.now = carried(hit.now, motion)
+
+    def _follow_sudden_pan(self, hits: list[Hit]) -> None:
+        shift, witnesses = sudden_pan(self.tracklets, hits, self.shape)
+        if witnesses:
+            self._follow_camera((1, 0, shift.real, 0, 1, shift.imag))
+        if witnesses == 1:
+            # A lone target may as well have darted off.
+            for tracklet in self.tracklets:
+                tracklet.filter.velocity_variance += bool(tracklet.track) * abs(shift / 2) ** 2
+
     def _are_as_before(self, hits: list[Hit]) -> bool:
         likely = (hit.place for hit in hits if hit.odds > 1)
         return all(any(abs(place - old) < SAME_PLACE for old in self.places) for place in likely)
@@ -169,7 +152,8 @@ class Tracker:
     def _repeat(self) -> list[TrackedFrame]:
         """A frozen picture is no new evidence, so it changes no track."""
         for tracklet in self.tracklets:
-            tracklet.reported += tracklet.reported == self.frame - 1
+            if tracklet.reported and tracklet.reported.frame == self.frame - 1:
+                tracklet.reported = replace(tracklet.reported, frame=self.frame)
         self._end([one for one in self.tracklets if self._is_over(one)])
         return self._settled()
 
@@ -187,7 +171,7 @@ class Tracker:
 
     def _elapsed(self, readings: list[int], hits: list[Hit], clutter: Array) -> int:
         """The clock's first reading, unless the moving tracklets fit another one better."""
-        movers = [one for one in self.tracklets if one.motion or one.odds > 0]
+        movers = [one for one in self.tracklets if one.motion or one.cues.odds > 0]
         if len(readings) == 1 or not movers or not hits:
             return readings[0]
         fits = [
@@ -202,13 +186,13 @@ class Tracker:
         if hits and self.tracklets:
             ratios = link_ratios(self.tracklets, hits, clutter)
             links = assignment(ratios, self.tracklets)
-        hosts = {row: hits[column] for row, column in links.items() if self.tracklets[row].odds > 0}
+        hosts = {row: hits[column] for row, column in links.items() if self.tracklets[row].cues.odds > 0}
         shared = set()
         for row, tracklet in enumerate(self.tracklets):
             if row in links:
                 continue
             if (host := self._host_of(tracklet, hosts)) is None:
-                tracklet.miss()
+                tracklet.missed += 1
             else:
                 tracklet.merged += 1
                 shared.add(host)
@@ -220,7 +204,7 @@ class Tracker:
     def _host_of(self, tracklet: Tracklet, hosts: dict[int, Hit]) -> int | None:
         """The tracklet whose blob has merged with this one's, if any."""
         link = self.settings.link
-        if tracklet.missed or tracklet.merged >= link.max_merged or tracklet.odds <= 0:
+        if tracklet.missed or tracklet.merged >= link.max_merged or tracklet.cues.odds <= 0:
             return None
         distances = {
             row: abs(hit.place - tracklet.filter.position) - hit.size / 2 for row, hit in hosts.items()
@@ -241,69 +225,76 @@ class Tracker:
             found = [([hit], math.inf) for hit in new if hit.odds > 0]
         elif new and new[0].odds > LEAST_START_ODDS and earlier and earlier[0].frame < earlier[-1].frame:
             fastest = max(FASTEST * self.shape[1], self.settings.link.max_speed)
-            courses = np.array(
-                [one.filter.velocity for one in self.tracklets if one.has_moved and one.score >= 0]
-            )
+            courses = np.array([one.filter.velocity for one in self.tracklets if one.has_moved and one.track])
             found = starts(new, earlier, self._clutter(earlier), fastest, courses)
         self.tracklets += [Tracklet.of(hits, ratio, self.settings) for hits, ratio in found]
         taken = {id(hit) for hits, _ in found for hit in hits}
         self.loose = [hit for hit in earlier + new if id(hit) not in taken]
 
+    def _judge(self, tracklets: list[Tracklet]) -> None:
+        """Score the tracklets that have a new hit, and report those that are targets."""
+        for tracklet, score in zip(tracklets, scores([one.cues for one in tracklets]), strict=True):
+            tracklet.score = tracklet.last.score = score
+        # Of the targets in one group, the oldest track is the body, or else the brightest.
+        bodies: dict[int | None, Tracklet] = {}
+        tracks = {one.track: one for one in self.tracklets if one.track}
+        for tracklet in sorted(tracklets, key=lambda one: (one.track or math.inf, -one.last.magnitude)):
+            group, is_target = tracklet.last.candidate.group, self._is_target(tracklet)
+            body = None if group is None else bodies.get(group)
+            # While its body is not seen, nothing shows whether it is still a part.
+            whole = tracks.get(tracklet.body)
+            if body or not (whole and whole.last.frame < self.frame):
+                tracklet.note_body(body)
+            if is_target and not tracklet.track and not dropped_by(tracklet, self.shape):
+                self._confirm(tracklet, tracks)
+            if not tracklet.is_part and (is_target or tracklet.track):
+                bodies.setdefault(group, tracklet)
+                if is_target and tracklet.track:
+                    self._report(tracklet)
+
+    def _confirm(self, tracklet: Tracklet, tracks: dict[int, Tracklet]) -> None:
+        """Give a target a new track, unless its object has one among `tracks`."""
+        whole = tracks.get(tracklet.body) if tracklet.is_part else tracklet.lost_beneath(tracks.values())
+        if whole and tracklet.outdoes(whole):
+            tracklet.take_over(whole)
+            tracks[tracklet.track] = tracklet
+        elif not tracklet.is_part:
+            tracklet.track, self.next_id = self.next_id, self.next_id + 1
+
+    def _is_target(self, tracklet: Tracklet) -> bool:
+        """Whether its score and its motion make it one, whatever the user's limits say."""
+        settings = self.settings
+        is_proven = tracklet.score >= settings.evidence.confirm - HOLDING * bool(tracklet.track)
+        # One who asks for tracks of under three hits wants each confident detection.
+        if not (is_proven or (settings.min_hits < 3 and tracklet.cues.odds > 0)):
+            return False
+        must_move = settings.moving_only or tracklet.last.candidate.must_move
+        return bool(tracklet.track) or tracklet.has_moved or not (must_move or tracklet.is_stuck)
+
     def _report(self, tracklet: Tracklet) -> None:
-        """Confirm the tracklet if it is time, and put its hits into their frames once they count for it."""
-        if not tracklet.pending or tracklet.last.frame < self.frame:
-            return
-        if not tracklet.track:
-            if not tracklet.is_target or self._dropped_by(tracklet):
-                return
-            tracklet.track, tracklet.score, self.next_id = self.next_id, 0.0, self.next_id + 1
-        elif sum(hit.evidence for hit in tracklet.pending) < 0 and (
-            tracklet.last.odds < 0 or tracklet.reported < self.frame - 1
-        ):
-            return
-        speed = tracklet.speed
+        """Put a track's pending hits into their frames."""
+        speed, least = tracklet.speed, self.settings.evidence.confirm - HINDSIGHT
         for hit in tracklet.pending:
-            if not hit.candidate.dropped_by:
+            is_new = tracklet.reported is None or hit.frame > tracklet.reported.frame
+            if hit.candidate.dropped_by == "input.polarity" and hit.odds > 2:
+                self.losses.note_key(hit.candidate.dropped_by)
+            if is_new and (hit.score >= least or hit.odds > 0) and not hit.candidate.dropped_by:
                 frame, found = self.frames[hit.frame - self.frame - 1], hit.candidate
                 frame.candidates.append(
-                    replace(found, detection=replace(found.detection, track=tracklet.track))
+                    Candidate(replace(found.detection, track=tracklet.track), found.pixels)
                 )
-                frame.speeds[tracklet.track], tracklet.reported = speed, hit.frame
+                frame.speeds[tracklet.track], tracklet.reported = speed, hit
         tracklet.pending.clear()
-
-    def _dropped_by(self, tracklet: Tracklet) -> str:
-        """The setting that keeps a tracklet from being reported, if any."""
-        settings, speed, area = self.settings, tracklet.speed, statistics.median(tracklet.areas)
-        faults = {
-            "track.link.max_speed": speed > (settings.link.max_speed or FAST * max(self.shape)),
-            "track.min_speed": speed < settings.min_speed,
-            "track.min_area": area < settings.min_area,
-            "track.max_area": 0 < settings.max_area < area,
-            "track.min_travel": tracklet.travel < settings.min_travel,
-            "track.min_length": tracklet.last.frame - tracklet.first.frame + 1 < settings.min_length,
-            "track.min_hits": tracklet.hits < settings.min_hits,
-        }
-        return tracklet.last.candidate.dropped_by or next((key for key, fails in faults.items() if fails), "")
-
-    def _strongly_dropped_by(self, tracklet: Tracklet) -> str:
-        is_clear = tracklet.has_moved and tracklet.hits >= 5 and tracklet.odds > 2
-        return self._dropped_by(tracklet) if is_clear and not tracklet.track else ""
-
-    def _note(self, key: str) -> None:
-        if key and key not in self.dropped_by:
-            self.dropped_by.append(key)
 
     def _is_over(self, tracklet: Tracklet) -> bool:
         place, (height, width) = tracklet.filter.position, self.shape
         has_left = tracklet.missed > 1 and not (-1 < place.real < width and -1 < place.imag < height)
-        is_stale = tracklet.track > 0 and self.frame - tracklet.reported > longest_gap(self.settings)
+        is_stale = self.frame - (tracklet.reported or tracklet.last).frame > longest_gap(self.settings)
         return tracklet.is_lost or has_left or is_stale
 
     def _end(self, tracklets: list[Tracklet]) -> None:
         for tracklet in tracklets:
-            self._note(self._strongly_dropped_by(tracklet))
-            if tracklet.track or tracklet.hits > self.settings.evidence.lag:
-                self.followed_hits += tracklet.clear_hits
+            self.losses.note_end(tracklet, self.shape)
             if tracklet.track and self.frames:
                 self.frames[-1].ended.append(tracklet.track)
         ended = set(map(id, tracklets))
@@ -319,20 +310,27 @@ class Tracker:
         patience = min(delay, self.settings.evidence.lag)
         self.loose = [hit for hit in self.loose if self.frame - hit.frame < patience]
         oldest = self.loose[0].frame if self.loose else self.frame + 1
+        # A frame that has something to tell waits no longer for doubtful hits.
+        first = self.frame + 1 - len(self.frames)
+        told = [n for n, one in enumerate(self.frames, first) if one.candidates or one.ended]
+        overdue = max((n for n in told if self.frame - n >= patience), default=-1)
         for tracklet in self.tracklets:
-            if tracklet.pending:
-                # A target that lacks only the length that the user asks for is worth a longer wait.
-                is_growing = (
-                    not tracklet.track and tracklet.is_target and self._dropped_by(tracklet) in GROWING
-                )
-                lag = delay if is_growing else patience
-                tracklet.pending = [hit for hit in tracklet.pending if self.frame - hit.frame < lag]
+            if not tracklet.pending:
+                continue
+            keep_after = self.frame - patience
+            if not tracklet.track and not tracklet.is_part:
+                if self._is_target(tracklet) and dropped_by(tracklet, self.shape) in GROWING:
+                    # A target that lacks only the length that the user asks for is worth the longest wait.
+                    keep_after = self.frame - delay
+                elif tracklet.hits < YOUNG and tracklet.score > self.settings.evidence.confirm - PROMISING:
+                    keep_after = max(self.frame - delay, overdue)
+            tracklet.pending = [hit for hit in tracklet.pending if hit.frame > keep_after]
             if tracklet.pending and not tracklet.last.candidate.dropped_by:
                 oldest = min(oldest, tracklet.pending[0].frame)
-        count = len(self.frames) - (self.frame + 1 - oldest)
         for tracklet in self.tracklets:
             if tracklet.pending and tracklet.pending[0].frame < oldest:
                 tracklet.pending = [hit for hit in tracklet.pending if hit.frame >= oldest]
+        count = oldest - first
         return [self._given(self.frames.popleft()) for _ in range(count)]
 
     def _given(self, frame: TrackedFrame) -> TrackedFrame:

@@ -99,7 +99,7 @@ def test_an_empty_file_changes_nothing(used, config):
         ("min_confidence: {}", ["'min_confidence'"]),
         ("threshold.deviations: 1e300", ["'threshold.deviations'", "too large"]),
         ("steering:\n  window: 4", ["an odd whole number"]),
-        ("input:\n  polarity: hot", ["one of bright, dark, both"]),
+        ("input:\n  polarity: hot", ["one of auto, bright, dark, both"]),
         ("solver:\n  reweighting: 1", ["true or false"]),
         ("salience:\n  scales: []", ["'salience.scales'", "a list"]),
         ("tiles: {size: 128, overlap: 100}", ["'tiles.overlap'", "half"]),

@@ -62,7 +62,7 @@ def test_the_parent_searches_no_frame_and_each_image_is_written_once(dwmgipt, tm
 def test_the_frames_times_bridge_those_that_were_dropped():
     kept = [*range(12), *range(18, 28)]
     frames, times = [scene((4 + 3 * n, 20)) for n in kept], [n / 50 for n in kept]
-    settings = PLAIN | {"track.min_speed": 2.7, "track.link.max_speed": 4}
+    settings = PLAIN | {"track.min_speed": 2.7, "track.link.max_speed": 4, "track.camera.enabled": False}
     timed = list(detect_sequence(frames, track=True, settings=settings, times=times))
     assert [result.time for result in timed] == times
     assert [found.track for result in timed for found in result.detections] == [1] * len(kept)

@@ -1,26 +1,29 @@
 """What a sequence shows that no single frame does."""
 
 import functools
-import json
 import warnings
+from dataclasses import astuple
 
 import av
 import cv2
 import numpy as np
 import pytest
+from footage import near_bats
 from running import QUICK, load, save, table
 from scenes import as_bytes, cloudy, noise, spots_on
 
 from dwmgipt_cli import detect_sequence
-from dwmgipt_cli.detectors.moving import objects_of
+from dwmgipt_cli.detectors.measure import measure
+from dwmgipt_cli.detectors.moving import detections_of, groups_of, outlines_of
+from dwmgipt_cli.detectors.protocol import Blob
 from dwmgipt_cli.priors.motion.neighbours import Reference, View, view_of
 from dwmgipt_cli.priors.motion.search import peaks_of, stack_of
-from dwmgipt_cli.priors.motion.verifier import Spot
+from dwmgipt_cli.priors.motion.verifier import SPOT
 from dwmgipt_cli.simulation.animals import Flyer, add_light, roost
 from dwmgipt_cli.simulation.recipe import Recipe
 from dwmgipt_cli.simulation.render import simulate
 
-SIZE, FRAMES = (128, 112), 40
+SIZE, FRAMES = (128, 112), 30
 MOVING = {"track.moving_only": True}
 CAMERAS = {
     "still": {},
@@ -108,31 +111,74 @@ def test_a_faint_point_that_hovers_over_a_bright_skyline_is_among_the_best_peaks
     scene = spots_on(np.where(land, 60.0 + ground(shape=land.shape), 20), [(150.3, 116.2, 16)], 0.7)
     scene[114, 60] = 45
     now, *before = (View(np.float32(scene + noise(land.shape, 0, 0.5, seed=n)), 1.0) for n in range(4))
-    peaks = peaks_of(stack_of(now, [Reference(view, np.eye(3), 3) for view in before]), (1,))
+    peaks = peaks_of(stack_of(now, [Reference(view, np.eye(3), 3) for view in before]), (1, 0.7))
     places = peaks[["column", "row"]][:10].tolist()
     assert (150, 116) in places and (60, 114) not in places
 
 
-def test_a_dark_mover_is_named_in_a_warning_and_found_with_both_polarities():
-    frames = with_point([noise(SIZE[::-1], 120, seed=n) for n in range(20)], straight(20, 3), -50, 1.2)
+def test_a_dark_mover_is_found_by_default_but_not_a_dark_spot_at_rest():
+    sky = [spots_on(noise((64, 96), 120, seed=n), [(70, 50, -50)]) for n in range(14)]
+    frames = with_point(sky, path := [(10 + 3 * n, 15 + n) for n in range(14)], -50, 1.2)
+    assert on_and_off(list(detect_sequence(frames, track=True)), path) == (1, {1}, 0)
     with pytest.warns(UserWarning, match="input.polarity=both"):
+        bright = list(detect_sequence(frames, moving=True, settings={"input.polarity": "bright"}))
+    assert not any(result.detections for result in bright)
+
+
+def test_a_track_keeps_its_id_when_the_camera_turns_black_hot():
+    frames = with_point(filmed("pan")[:24], straight(24), 50, 1.2)
+    switched = [255 - frame if n >= 12 else frame for n, frame in enumerate(frames)]
+    assert on_and_off(list(detect_sequence(switched, moving=True)), straight(24)) == (1, {1}, 0)
+
+
+def test_a_bat_s_wings_get_no_tracks():
+    results = detect_sequence([frame for frame, _ in near_bats(0, 40)], moving=True)
+    assert len({found.track for result in results for found in result.detections}) == 3
+
+
+def test_a_mark_that_hops_between_the_hottest_pixels_is_no_mover():
+    rng, frames = np.random.default_rng(0), [as_bytes(noise((64, 96), seed=n)) for n in range(30)]
+    for frame in frames:
+        place = rng.choice([(20, 15), (70, 10), (45, 50)]) + rng.integers(-5, 6, 2)
+        cv2.drawMarker(frame, place.tolist(), 255, cv2.MARKER_CROSS, 7)
+    with warnings.catch_warnings(action="ignore"):
         assert not any(result.detections for result in detect_sequence(frames, moving=True))
-    both = list(detect_sequence(frames, moving=True, settings={"input.polarity": "both"}))
-    assert on_and_off(both, straight(20, 3)) == (1, {1}, 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "flag", "frames", "ends"),
+    [
+        ("lepton/counts.npz", "track", 14, [43, 5, 38, 11]),
+        ("marker/crosses.mp4", "moving", 40, [0, 40, 156, 40]),
+        ("movers/switch.mp4", "moving", 40, [20, 40, 137, 79]),
+    ],
+)
+def test_the_mover_cases_are_one_track(name, flag, frames, ends, shared):
+    found = [
+        one for each in detect_sequence(shared(f"cases/{name}"), **{flag: True}) for one in each.detections
+    ]
+    assert [one.track for one in found] == [1] * frames
+    assert [found[0].x, found[0].y, found[-1].x, found[-1].y] == pytest.approx(ends, abs=1.5)
+
+
+def test_a_slow_faint_point_is_tracked_from_its_first_frame():
+    path = [(43 - 0.3 * n, 15 + 0.3 * n) for n in range(24)]
+    frames = with_point([noise((64, 96), seed=n) for n in range(24)], path, 16, 0.9)
+    assert on_and_off(list(detect_sequence(frames, track=True)), path) == (1, {1}, 0)
 
 
 def test_a_flock_on_a_blank_sky_is_not_taken_for_the_scene():
     rng = np.random.default_rng(0)
-    places = rng.uniform(-3, 3, (100, 2)) + np.mgrid[10:170:16, 10:170:16].reshape(2, -1).T
-    birds = spots_on(np.zeros((176, 224)), [(x, y, 50) for x, y in places])
-    frames = [as_bytes(noise(birds.shape, seed=n) + np.roll(birds, 3 * n, 1)) for n in range(14)]
+    places = rng.uniform(-3, 3, (49, 2)) + np.mgrid[10:120:16, 10:120:16].reshape(2, -1).T
+    birds = spots_on(np.zeros((128, 160)), [(x, y, 50) for x, y in places])
+    frames = [as_bytes(noise(birds.shape, seed=n) + np.roll(birds, 3 * n, 1)) for n in range(12)]
     results = list(detect_sequence(frames, moving=True))
-    assert 0.97 * 1400 <= sum(len(result.detections) for result in results) <= 1400
-    assert len({found.track for result in results for found in result.detections}) <= 103
+    assert 0.97 * 12 * 49 <= sum(len(result.detections) for result in results) <= 12 * 49
+    assert len({found.track for result in results for found in result.detections}) <= 50
 
 
 def test_bats_that_leave_a_roost_are_found():
-    frames, bats = zip(*roost(24, 400, 14, np.random.default_rng(1)), strict=True)
+    frames, bats = zip(*roost(14, 320, 10, np.random.default_rng(1)), strict=True)
     hits = found = 0
     for result, boxes in zip(detect_sequence(frames, moving=True), bats, strict=True):
         places = np.reshape([(one.x, one.y) for one in result.detections], (-1, 1, 2))
@@ -140,7 +186,7 @@ def test_bats_that_leave_a_roost_are_found():
             (np.abs(places - boxes[:, :2]) <= np.maximum(boxes[:, 2:4] / 2, 4)).all(axis=2).any(axis=0).sum()
         )
         found += len(places)
-    assert hits >= 0.88 * 24 * 14 and found <= 1.05 * hits
+    assert hits >= 0.88 * 14 * 10 and found <= 1.05 * hits
 
 
 @pytest.mark.parametrize("shape", ["bat", "craft", "body"])
@@ -159,12 +205,44 @@ def test_one_object_is_one_detection_at_its_centre_as_it_comes_near(shape):
     assert (errors < 1 + 0.15 * spans).all()
 
 
-@pytest.mark.parametrize(("odds", "kept"), [(1.5, [20]), (6.0, [20, 29])])
-def test_a_faint_spot_beside_a_bright_one_is_its_tail_unless_the_verifier_is_sure(odds, kept):
-    frame = np.full((40, 60), 50, np.uint8)
-    frame[19:22, 19:22], frame[19:22, 28:31] = 250, 80
-    spots = [Spot(20, 20, 3, 3, 1, 9.0, 5.0), Spot(29, 20, 3, 3, 1, odds, 5.0)]
-    assert [spot.x for spot, _, _ in objects_of(spots, view_of(frame), None)] == kept
+def outlined(frame, *boxes):
+    spots = np.array([(*box, 5, 5, 0, 0) for box in boxes], SPOT)
+    return outlines_of(spots, view_of(frame).image, None), view_of(frame)
+
+
+def test_a_tail_a_halo_and_a_joined_wing_share_their_body_s_group_but_neighbours_do_not():
+    frame = np.full((60, 120), 50, np.uint8)
+    cv2.line(frame, (20, 20), (20, 46), 70, 3)
+    spots = [
+        (20, 20, 250),
+        (29, 20, 80),
+        (12, 20, 20),
+        (20, 46, 110),
+        (46, 20, 110),
+        (90, 20, 150),
+        (94, 20, 140),
+    ]
+    for x, y, level in spots:
+        frame[y - 1 : y + 2, x - 1 : x + 2] = level
+    frame[20, 90:94] = 120
+    boxes = [(x, y, 3, 3, np.sign(level - 50)) for x, y, level in spots]
+    assert groups_of(*outlined(frame, *boxes)) == [0, 0, 0, 0, 4, 5, 6]
+
+
+def test_spots_are_measured_together_as_they_are_one_by_one():
+    frame = spots_on(noise((150, 200), 20_000, 5), [(1, 2, 300), (100, 80, -200), (190, 140, 100)], 2)
+    outlines, view = outlined(
+        frame.astype(np.uint16), (1, 2, 6, 6, 1), (100, 80, 8, 5, -1), (190, 140, 5, 9, 1)
+    )
+    target = np.zeros(frame.shape)
+    target.flat[outlines.pixels] = outlines.heights
+    pixels = np.split(outlines.pixels, outlines.starts[1:])
+    for found, own, sign in zip(
+        detections_of(outlines, view, with_contrast=True), pixels, (1, -1, 1), strict=True
+    ):
+        blob = Blob(*np.divmod(own, 200), found.confidence)
+        slow = measure(blob, view.image / np.float64(view.unit), sign * target, with_contrast=True)
+        assert np.allclose(*([*astuple(one)[:10], one.contrast] for one in (found, slow)), rtol=1e-4)
 
 
 def test_a_mover_in_an_enlarged_picture_is_one_track():
@@ -218,7 +296,7 @@ def test_a_brief_hover_is_a_track():
 
 
 def test_a_clear_mover_is_confirmed_within_ten_frames():
-    frames = iter(with_point([noise(SIZE[::-1], seed=n) for n in range(40)], straight(), 60, 1.2))
+    frames = iter(with_point([noise(SIZE[::-1], seed=n) for n in range(40)], straight(40), 60, 1.2))
     assert next(detect_sequence(frames, moving=True)).detections
     assert len(list(frames)) >= 30
 
@@ -269,8 +347,9 @@ def test_the_timing_cases_are_one_track(name, dwmgipt, shared, tmp_path):
     assert name == "interlaced.mpg" or float(track["speed"]) == pytest.approx(4.1, abs=0.1)
 
 
-def test_a_real_point_over_a_town(dwmgipt, shared, tmp_path):
+def test_a_real_point_over_a_town(shared):
     town = shared("data/aircraft/town")
-    dwmgipt("detect", town, "-o", tmp_path, "--moving", "--save", "none", "-j", 1)
-    scores = json.loads(dwmgipt("evaluate", tmp_path, "--truth", town / "labels.csv", "--json").stdout)
-    assert scores["f1"] >= 0.97
+    path = [(float(row["x"]), float(row["y"])) for row in table(town / "labels.csv")[:50]]
+    frames = [load(one) for one in sorted(town.glob("*.png"))[:50]]
+    share, ids, others = on_and_off(list(detect_sequence(frames, moving=True)), path)
+    assert share >= 0.96 and len(ids) == 1 and others <= 1

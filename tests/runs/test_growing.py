@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from running import counts, results, save, save_video, spot, table
 
-from dwmgipt_cli.record import checkpoints
+from dwmgipt_cli.record import states
 
 COUNT = 150
 OPTIONS = ("--method", "tophat", "--track", "--save", "mask,yolo,coco,annotated", "--jobs", 1)
@@ -72,7 +72,7 @@ def test_a_new_still_costs_only_itself(arrive, out):
 
 def test_tracks_go_on_past_a_damaged_checkpoint(arrive, out, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(checkpoints._Pickler, "dump", lambda *_: None)
+        patch.setattr(states, "VERSION", 0)
         arrive(range(75))
     arrive(range(75, 80))
     arrive(to=tmp_path / "whole")

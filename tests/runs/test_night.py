@@ -361,7 +361,20 @@ def test_even_a_quiet_run_says_that_dark_movers_are_lost(dwmgipt, cam, out):
     bright = passing(30, (2, 20, 3))
     for name, frames in (("bright", bright), ("dark", [255 - frame for frame in bright])):
         video = record(cam / f"{name}.mkv", frames)
-        result = dwmgipt("detect", video, "-o", out / name, "--moving", "--quiet", "--save", "none", "-j", 1)
+        result = dwmgipt(
+            "detect",
+            video,
+            "-o",
+            out / name,
+            "--moving",
+            "-q",
+            "--save",
+            "none",
+            "-j",
+            1,
+            "--set",
+            "input.polarity=bright",
+        )
         assert result.exit_code == 0
         assert "input.polarity=both" in result.stderr if name == "dark" else not result.stderr
 

@@ -158,13 +158,60 @@ def test_a_near_target_keeps_its_id_through_a_jolt_that_leaves_an_afterimage():
     assert [first.get(n) for n in range(30)] == [200 + 100j + 2 * n - 50 * (n >= 20) for n in range(30)]
 
 
+@pytest.mark.parametrize("others", [0, 3])
+def test_sudden_pans_over_blank_sky_break_no_track(others):
+    pans = np.cumsum([{15: -35, 16: -45, 17: -40, 30: 40j, 31: 30j}.get(n, 0) for n in range(45)])
+    starts = [200 + 60j, 260 + 90j, 170 + 130j, 230 + 150j][: 1 + others]
+    frames = [[at(start + 0.5 * n + pan, area=36) for start in starts] for n, pan in enumerate(pans)]
+    assert [len(track) for track in tracks(frames)] == [45] * len(starts)
+
+
+def test_an_animal_that_comes_in_as_another_leaves_is_no_pan():
+    frames = [[at(5 * (19 - n) + 2 + 50j)] if n < 20 else [at(5 * (n - 20) + 2 + 90j)] for n in range(40)]
+    assert spans(frames) == [(0, 19), (20, 39)]
+
+
+def test_the_parts_of_one_object_are_one_track_whichever_is_seen():
+    def parts(n):
+        body, head = at(3 * n + 50j, area=200, group=0), at(3 * n + 20 + 50j, peak=90.0, group=0)
+        return [head] * (n < 25) + [body] * (n >= 8) + [at(3 * n + 70j, peak=9.0, group=0)] * (n % 9 > 2)
+
+    tracked, _ = follow([parts(n) for n in range(40)])
+    assert [[one.detection.track for one in frame.candidates] for frame in tracked] == [[1]] * 40
+
+
+def test_a_target_that_passes_another_is_no_part_of_it():
+    frames = [
+        [at(10 + 3 * n + 50j, group=0), at(130 - 3 * n + 62j, group=int(abs(n - 20) > 3))] for n in range(40)
+    ]
+    assert [len(track) for track in tracks(frames)] == [40, 40]
+
+
+def test_a_flock_whose_birds_hide_one_another_gets_a_warning():
+    def flock(gap):
+        pairs = [(10 + 2 * n + 25j * row, 0.5j * max(20 - n, gap)) for n in range(30) for row in range(1, 9)]
+        spots = [[at(one)] + [at(one + way)] * (abs(way) > 3) for one, way in pairs]
+        return follow([[spot for pair in spots[8 * n : 8 * n + 8] for spot in pair] for n in range(30)])[1]
+
+    assert ["too low" in warning for warning in flock(0).warnings()] == [True]
+    assert not flock(12).warnings()
+
+
+def test_a_slow_target_waits_for_its_first_frames_unless_another_has_news():
+    slow = [[at(50 + 0.12 * n + 50j, moving=3)] for n in range(40)]
+    assert spans(slow, moving_only=True) == [(0, 39)]
+    tracker = Tracker(TrackSettings(enabled=True, moving_only=True), 0.5)
+    out = [tracker.update(seen([*frame, at(4 * n + 90j)]), None) for n, frame in enumerate(slow[:10])]
+    assert any(out)
+
+
 def leaping(reach, **features):
     places = (320 + 256j + reach * np.exp(2.2j * n) for n in range(30))
     return [seen([at(place, area=900, **features)], shape=(512, 640)) for place in places]
 
 
 def test_a_near_target_that_leaps_about_in_a_time_lapse_is_a_track_from_its_first_frame():
-    assert spans(leaping(20)) == [(0, 29)]
+    assert spans(leaping(20, moving=4.0)) == [(0, 29)]
 
 
 def test_a_clear_mover_that_cannot_be_linked_is_told_of_with_a_remedy_that_works():
@@ -217,7 +264,9 @@ def test_one_doubtful_frame_does_not_cost_a_target_its_confident_first_ones():
 
 
 def test_a_track_does_not_live_on_in_a_spot_of_the_scene():
-    [(first, last)] = spans([[at(n + 20j)] if n < 20 else [at(20 + 20j, 0.02)] for n in range(100)])
+    [(first, last)] = spans(
+        [[at(n + 20j)] if n < 20 else [at(20 + 20j, 0.02, moving=-4)] for n in range(100)]
+    )
     assert first == 0 and 19 <= last <= 25
 
 

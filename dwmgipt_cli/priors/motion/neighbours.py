@@ -1,5 +1,6 @@
 """The recent frames of a recording, and which of them a frame is compared with."""
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,12 +18,14 @@ SHORT_CHAIN = 3
 HALVINGS = 6
 # A narrower frame has no room for corners, and its camera is taken to be still.
 LEAST_SIDE = 32
+# Two frames that correlate less than this are negatives of each other: the camera has switched its polarity.
+SWITCHED = -0.7
 
 
-def pyramid_of(image: Array) -> list[Array]:
+def pyramid_of(image: Array, halvings: int = HALVINGS) -> list[Array]:
     """The image and its halvings. Pixel i of level k lies at pixel i·2ᵏ of the image."""
     pyramid = [image]
-    for _ in range(HALVINGS):
+    for _ in range(halvings):
         pyramid.append(cv2.pyrDown(pyramid[-1]))
     return pyramid
 
@@ -42,6 +45,16 @@ class View:
     @cached_property
     def scenery(self) -> Scenery:
         return scenery_of(self.pyramid, self.unit)
+
+    @cached_property
+    def negative(self) -> "View":
+        return View(255 - self.image, self.unit, self.offset)
+
+    @cached_property
+    def sketch(self) -> Array:
+        """A small copy with a mean of 0 and a norm of 1, or all 0 if it is flat."""
+        small = self.pyramid[3].ravel() - self.pyramid[3].mean(dtype=np.float64)
+        return small / (np.linalg.norm(small) or 1)
 
 
 def view_of(frame: Array) -> View:
@@ -75,10 +88,13 @@ class Neighbours:
         self.reach, self._is_fixed = reach, is_fixed
         self.views: dict[int, View] = {}
         self._steps: dict[tuple[int, int], Array | None] = {}
+        # The steps across which the camera has switched its polarity.
+        self._switches: set[tuple[int, int]] = set()
 
     def forget_before(self, number: int) -> None:
         self.views = {n: view for n, view in self.views.items() if n >= number}
         self._steps = {pair: step for pair, step in self._steps.items() if min(pair) >= number}
+        self._switches &= self._steps.keys()
 
     def previous(self, number: int) -> int | None:
         return max((n for n in self.views if number - self.reach <= n < number), default=None)
@@ -89,9 +105,12 @@ class Neighbours:
             view, beside = self.views[number], self.views[other]
             if view.image.shape != beside.image.shape:
                 self._steps[number, other] = None
-            else:
-                step = motion_between(view.scenery, beside.scenery) if self._is_measured(view) else STILL
-                self._steps[number, other] = step
+                return None
+            if view.sketch @ beside.sketch < SWITCHED:
+                self._switches.add((number, other))
+                beside = beside.negative
+            step = motion_between(view.scenery, beside.scenery) if self._is_measured(view) else STILL
+            self._steps[number, other] = step
         return self._steps[number, other]
 
     def references(self, number: int, last: int) -> list[Reference]:
@@ -111,6 +130,9 @@ class Neighbours:
             misfits = {n: abs(abs(number - n) - share * self.reach) for n in motions}
             chosen = min(misfits, key=misfits.__getitem__)
             other, motion = self.views[chosen], motions.pop(chosen)
+            way = [number, *(earlier if chosen < number else later)]
+            if len(self._switches.intersection(itertools.pairwise(way[: way.index(chosen) + 1]))) % 2:
+                other = other.negative
             if self._is_measured(view) and abs(number - chosen) > SHORT_CHAIN:
                 motion = refined(view.scenery, other.scenery, motion)
             references.append(Reference(other, motion, number - chosen))

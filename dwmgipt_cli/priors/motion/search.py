@@ -32,6 +32,8 @@ _RING = np.zeros((7, 7), np.uint8)
 _RING[[0, 1, 3, 5, 6, 5, 3, 1], [3, 5, 6, 5, 3, 1, 0, 1]] = 1
 _SQUARE_STEPS, _RING_STEPS = (np.argwhere(shape) - len(shape) // 2 for shape in (_SQUARE, _RING))
 PEAK = np.dtype([("score", "f4"), ("level", "i4"), ("row", "i4"), ("column", "i4"), ("sign", "i4")])
+# What the scores of bright peaks and of dark ones count for.
+Weights = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,9 @@ def stack_of(view: View, references: list[Reference]) -> Stack:
     pyramids = []
     for reference in references:
         image = aligned(reference.view.image, reference.motion, view.image)
-        pyramids.append(reference.view.pyramid if image is reference.view.image else pyramid_of(image))
+        pyramids.append(
+            reference.view.pyramid if image is reference.view.image else pyramid_of(image, LEVELS - 1)
+        )
     a, b, c = (pyramid[0] for pyramid in pyramids)
     low, high = cv2.min(a, b), cv2.max(a, b)
     median = cv2.max(low, cv2.min(high, c, dst=high), dst=low)
@@ -63,20 +67,18 @@ def stack_of(view: View, references: list[Reference]) -> Stack:
     return Stack(view.pyramid, pyramids, pyramid_of(residue), last.pyramid, view.unit)
 
 
-def peaks_of(stack: Stack, signs: tuple[int, ...], searched: Array | None = None) -> Array:
-    """A PEAK array, the best first. Of a sign that is not among `signs`, only clear movers are sought.
-
-    `searched` is True on the frame's pixels where a peak may lie.
-    """
+def peaks_of(stack: Stack, weights: Weights, searched: Array | None = None) -> Array:
+    """A PEAK array, the best first. `searched` is True on the frame's pixels where a peak may lie."""
     levels = [k for k in range(LEVELS) if k == 0 or min(stack.frame[k].shape) >= LEAST_SIDE]
-    parts = [part for level in levels for part in _level_peaks(stack, level, signs)]
-    peaks = np.concatenate(parts + [_lone_points(stack, sign) for sign in signs])
+    parts = [_level_peaks(stack, level, weights) for level in levels]
+    parts += [_lone_points(stack, sign) for sign, weight in zip((1, -1), weights, strict=True) if weight == 1]
+    peaks = np.concatenate(parts)
     if searched is not None:
         peaks = peaks[searched[peaks["row"] << peaks["level"], peaks["column"] << peaks["level"]]]
     return peaks.take(np.argsort(-peaks["score"], kind="stable"))
 
 
-def _level_peaks(stack: Stack, level: int, signs: tuple[int, ...]) -> list[Array]:
+def _level_peaks(stack: Stack, level: int, weights: Weights) -> Array:
     frame, residue = stack.frame[level], stack.residue[level]
     if level == 0:
         residue = cv2.GaussianBlur(residue, (3, 3), 0.65)
@@ -85,19 +87,14 @@ def _level_peaks(stack: Stack, level: int, signs: tuple[int, ...]) -> list[Array
     cv2.subtract(residue, new, dst=new)
     # The background bounds the clutter, or the members of a flock would hide each other.
     clutter = _clutter(stack.frame[level + 1] - stack.residue[level + 1], stack.unit)
-    new = _over(new, np.minimum(_clutter(stack.residue[level + 1], stack.unit), 2 * clutter))
-    if level == 0:
-        # What stands alone here does so on the next level too, unless it is a stuck pixel.
-        return [_maxima(new, sign, level, LEAST_SCORE) for sign in signs]
-    parts = []
-    for sign in signs:
-        ring = (cv2.dilate if sign > 0 else cv2.erode)(frame, _RING)
-        alone = _over(cv2.subtract(frame, ring, dst=ring), clutter / RING_WEIGHT)
-        score = (cv2.max if sign > 0 else cv2.min)(new, alone, dst=alone)
-        parts.append(_maxima(score, sign, level, LEAST_SCORE))
-    if len(signs) == 1:
-        parts.append(_maxima(new, -signs[0], level, 2 * LEAST_SCORE))
-    return parts
+    score = _over(new, np.minimum(_clutter(stack.residue[level + 1], stack.unit), 2 * clutter))
+    # What stands alone on level 0 does so on the next level too, unless it is a stuck pixel.
+    if level:
+        # The frame less the nearest value in the range of its ring is 0 wherever nothing stands out.
+        within = cv2.min(cv2.max(frame, cv2.erode(frame, _RING)), cv2.dilate(frame, _RING))
+        alone = _over(cv2.subtract(frame, within, dst=within), clutter / RING_WEIGHT)
+        np.copyto(score, alone, where=np.abs(alone) > np.abs(score))
+    return _extremes(score, level, weights, LEAST_SCORE)
 
 
 def _lone_points(stack: Stack, sign: int) -> Array:
@@ -107,7 +104,7 @@ def _lone_points(stack: Stack, sign: int) -> Array:
     """
     frame, half = stack.frame[0], stack.frame[1]
     relief = cv2.subtract(half, cv2.blur(half, (3, 3)))
-    found = _maxima(relief, sign, 0, LEAST_RELIEF * stack.unit)
+    found = _extremes(relief, 0, (sign > 0, sign < 0), LEAST_RELIEF * stack.unit)
     rows, columns = 2 * found["row"], 2 * found["column"]
     inside = (np.minimum(rows, columns) >= 4) & (rows < len(frame) - 4) & (columns < frame.shape[1] - 4)
     places, width = (rows * frame.shape[1] + columns)[inside], frame.shape[1]
@@ -139,12 +136,16 @@ def _over(image: Array, clutter: Array) -> Array:
     return cv2.multiply(image, cv2.resize(1 / clutter, image.shape[::-1]), dst=image)
 
 
-def _maxima(score: Array, sign: int, level: int, least: float) -> Array:
-    places = np.flatnonzero(score > least if sign > 0 else score < -least)
-    if len(places):
-        extremes = (cv2.dilate if sign > 0 else cv2.erode)(score, _SQUARE)
-        places = places[score.take(places) == extremes.take(places)]
+def _extremes(score: Array, level: int, weights: Weights, least: float) -> Array:
+    """The local maxima and minima whose size, times the weight of their sign, is above `least`."""
+    high, low = (least / weight if weight else np.inf for weight in weights)
+    places = np.flatnonzero((score > high) | (score < -low))
+    values = score.take(places)
+    around = score.take(places + (_SQUARE_STEPS @ (score.shape[1], 1))[:, None], mode="clip")
+    is_extreme = values == np.where(values > 0, around.max(axis=0), around.min(axis=0))
+    places, values = places[is_extreme], values[is_extreme]
     peaks = np.empty(len(places), PEAK)
-    peaks["score"], peaks["level"], peaks["sign"] = sign * score.ravel()[places], level, sign
+    peaks["score"] = values * np.where(values > 0, weights[0], -weights[1])
+    peaks["level"], peaks["sign"] = level, np.sign(values)
     peaks["row"], peaks["column"] = np.divmod(places, score.shape[1])
     return peaks

@@ -3,9 +3,6 @@
 training/motion.py makes the network, and its examples come from `windows_of`.
 """
 
-import math
-from typing import NamedTuple
-
 import cv2
 import numpy as np
 
@@ -18,34 +15,26 @@ RADIUS, CHANNELS = 12, 8
 SIDE = 2 * RADIUS + 1
 # The last two channels come from this many levels higher, and show the surroundings.
 CONTEXT = 2
-# Peaks are judged in batches, best first, for as long as this share of a batch's second half is on targets.
-BATCH, LEAST_BATCH, FRUITFUL_SHARE = 28, 24, 0.15
-# Of the peaks of a polarity that is not wanted, only the best few are judged, so that the run can warn.
-UNWANTED = 3
+# Peaks are judged in batches, best first, for as long as this share of the latest ones is on targets.
+# The first batch has this size at 640 × 512, and grows with the fourth root of the number of pixels.
+BATCH, FRUITFUL_SHARE = 28, 0.15
+# A spot with these log-odds is sure. The peaks at its centre on other levels then need no verdict.
+SURE_ODDS = 3.0
 # Log-odds by which a spot outranks one from the level below, so that an object beats its parts.
 LEVEL_BONUS = 0.5
 # An object that spans fewer of its level's pixels is better seen on a finer one. It loses this for each.
 LEAST_SPAN, SPAN_PENALTY = 4, 2.0
 # A member of a flock has these log-odds at least, and at most this share of the size of a spot that holds it.
 MEMBER_ODDS, MEMBER_SHARE = 1.0, 0.7
-# A spot whose log-odds of moving are below this stands still.
-STILL_ODDS = -2.0
+# In pixels: how far a small target may be from where the single-frame detector last saw it.
+STILL_REACH = 3
 _MIDDLE = slice(RADIUS - 6, RADIUS + 7, 3)
-
-
-class Spot(NamedTuple):
-    """An object's box, in pixels of the frame. `sign` is 1 if it is bright, and −1 if it is dark.
-
-    `odds` is the log-odds that it is a target, and `moving` that it is one that moves over the scene.
-    """
-
-    x: float
-    y: float
-    width: float
-    height: float
-    sign: int
-    odds: float
-    moving: float
+# An object's box, in pixels of the frame. `sign` is 1 if it is bright, and −1 if it is dark. `odds` is the
+# log-odds that it is a target, and `moving` that it is one that moves over the scene. `level` is that of its
+# peak. `single` is the single-frame detector's confidence in it, and 0 if that has not found it.
+SPOT = np.dtype(
+    [(name, "f8") for name in ("x", "y", "width", "height", "sign", "odds", "moving", "level", "single")]
+)
 
 
 def windows_of(stack: Stack, peaks: Array) -> Array:
@@ -68,78 +57,101 @@ def windows_of(stack: Stack, peaks: Array) -> Array:
     return windows
 
 
-def spots_of(
-    stack: Stack, peaks: Array, stills: list[Spot], signs: tuple[int, ...], least_odds: float, most: int
-) -> list[Spot]:
-    """The objects under the peaks, each once, and not many more than `most`.
+def spots_of(stack: Stack, peaks: Array, stills: Array, least_odds: float, most: int) -> Array:
+    """The SPOT of each object under the peaks, each once, and not many more than `most`.
 
     `stills` are the single-frame detector's targets. The network judges those places too.
     """
-    if stills:
-        peaks = np.concatenate([np.array([_peak_at(still) for still in stills], PEAK), peaks])
-    is_wanted = (peaks["sign"] == signs[0]) | (len(signs) > 1)
-    # A larger frame holds more clutter, and both polarities hold twice as much.
-    size = int(len(signs) * max(BATCH * np.sqrt(stack.frame[0].size / (640 * 512)), LEAST_BATCH))
-    waiting = np.flatnonzero(is_wanted)[: LEVELS * most + size]
-    batch, waiting = np.concatenate([np.flatnonzero(~is_wanted)[:UNWANTED], waiting[:size]]), waiting[size:]
-    found = np.empty((0, len(Spot._fields) + 1))
+    size = max(round(BATCH * (stack.frame[0].size / (640 * 512)) ** 0.25), BATCH // 2)
+    batch, waiting = np.concatenate([_peaks_at(stills), peaks[:size]]), peaks[size : size + LEVELS * most]
+    found = np.empty(0, SPOT)
     while len(batch):
-        judged = _judged(stack, peaks.take(batch))
-        found = np.concatenate([found, judged[judged[:, 5] >= least_odds]])
-        if np.mean(judged[len(judged) // 2 :, 5] > 0) < FRUITFUL_SHARE:
+        judged = _judged(stack, batch)
+        found = np.concatenate([found, judged])
+        if np.mean(found["odds"][-max(size // 2, len(found) // 3) :] > 0) < FRUITFUL_SHARE:
             break
-        batch, waiting = waiting[:size], waiting[size:]
-    return [_with_stills(spot, stills) for spot in _without_repeats(_without_groups(found))]
+        sure = judged[judged["odds"] > SURE_ODDS]
+        is_settled = _is_at(waiting, sure["x"], sure["y"]).any(axis=1)
+        batch, waiting = _next_batch(waiting[~is_settled], max(size, len(found) // 3))
+    if len(stills):
+        _add_stills(found, stills, least_odds)
+    return _without_repeats(_without_groups(found[found["odds"] >= least_odds]))
 
 
-def _peak_at(still: Spot) -> tuple[float, int, int, int, int]:
-    level = min(int(max(still.width, still.height) / (2 * LEAST_SPAN)).bit_length(), LEVELS - 1)
-    return np.inf, level, round(still.y / 2**level), round(still.x / 2**level), still.sign
+def _is_at(peaks: Array, x: Array, y: Array) -> Array:
+    """(peaks, places): whether a place is within a pixel of a peak, on the peak's level."""
+    scale = np.float32(0.5) ** peaks["level"].astype(np.float32)[:, None]
+    across, down = (
+        peaks[axis].astype(np.float32)[:, None] - places.astype(np.float32) * scale
+        for axis, places in (("column", x), ("row", y))
+    )
+    return np.maximum(np.abs(across), np.abs(down)) <= 1
 
 
-def _with_stills(spot: Spot, stills: list[Spot]) -> Spot:
-    """Other frames say little about a stationary spot, so it may take a single-frame detection's log-odds.
+def _next_batch(waiting: Array, size: int) -> tuple[Array, Array]:
+    """The best peaks, but only one at each place; and the rest."""
+    head = waiting[: 3 * size]
+    places = (head[axis] << head["level"] for axis in ("column", "row"))
+    is_twin = _is_at(head, *places)
+    is_first = ~np.tril(is_twin | is_twin.T, -1).any(axis=1)
+    chosen = np.flatnonzero(is_first)[:size]
+    return head[chosen], np.delete(waiting, chosen)
 
-    Those are lowered by as much as the network's own are below −1.
-    """
-    if spot.moving > STILL_ODDS:
-        return spot
-    reach = 2 + min(spot.width, spot.height) / 4
-    near = (one for one in stills if one.sign == spot.sign and math.dist(one[:2], spot[:2]) <= reach)
-    return spot._replace(odds=max([spot.odds, *(one.odds + min(spot.odds + 1, 0) for one in near)]))
+
+def _peaks_at(stills: Array) -> Array:
+    peaks, sides = np.zeros(len(stills), PEAK), np.maximum(stills["width"], stills["height"])
+    peaks["level"] = np.clip(np.log2(sides / LEAST_SPAN), 0, LEVELS - 1)
+    peaks["row"], peaks["column"] = (np.rint(stills[axis] / 2 ** peaks["level"]) for axis in "yx")
+    peaks["sign"] = stills["sign"]
+    return peaks
+
+
+def _add_stills(found: Array, stills: Array, least_odds: float) -> None:
+    """In place. A spot that the single-frame detector has found stays, whatever the network says."""
+    reach = STILL_REACH + np.minimum(found["width"], found["height"]) / 4
+    distances = np.hypot(found["x"][:, None] - stills["x"], found["y"][:, None] - stills["y"])
+    is_same = (distances <= reach[:, None]) & (found["sign"][:, None] == stills["sign"])
+    found["single"] = (is_same * stills["single"]).max(axis=1)
+    shared = np.where(is_same, np.maximum((found["odds"][:, None] + stills["odds"]) / 2, least_odds), -np.inf)
+    found["odds"] = np.maximum(found["odds"], shared.max(axis=1))
 
 
 def _judged(stack: Stack, peaks: Array) -> Array:
-    """A row for each peak: the fields of a Spot, then the level."""
     [output] = networks.session(NETWORK).run(None, {"windows": windows_of(stack, peaks)})
-    odds, moving, right, down, log_width, log_height = output.T
-    scale = 1 << peaks["level"]
-    box = peaks["column"] + right, peaks["row"] + down, *np.exp(np.clip([log_width, log_height], -1, 3))
-    return np.column_stack([*(scale * part for part in box), peaks["sign"], odds, moving, peaks["level"]])
+    spots, scale = np.zeros(len(peaks), SPOT), 1 << peaks["level"]
+    spots["odds"], spots["moving"], right, down = output.T[:4]
+    spots["x"], spots["y"] = scale * (peaks["column"] + right), scale * (peaks["row"] + down)
+    spots["width"], spots["height"] = scale * np.exp(np.clip(output.T[4:], -1, 3))
+    spots["sign"], spots["level"] = peaks["sign"], peaks["level"]
+    return spots
 
 
 def _without_groups(found: Array) -> Array:
     """A coarse spot is a part of a flock if the sure, small spots inside it outweigh it."""
-    sure = found[(found[:, 5] > MEMBER_ODDS) & (found[:, 7] <= 1)]
+    sure = found[(found["odds"] > MEMBER_ODDS) & (found["level"] <= 1)]
     if len(sure) < 2:
         return found
-    members = np.array(_without_repeats(sure, level_bonus=-LEVEL_BONUS))
-    is_inside = (np.abs(found[:, None, :2] - members[:, :2]) <= found[:, None, 2:4] / 2 + 1).all(axis=2)
-    is_inside &= members[:, 2:4].max(axis=1) < MEMBER_SHARE * found[:, 2:4].max(axis=1, keepdims=True)
-    return found[(is_inside.sum(axis=1) < 2) | (is_inside @ members[:, 5] < 2 * found[:, 5])]
+    members, each = _without_repeats(sure, level_bonus=-LEVEL_BONUS), found[:, None]
+    is_inside = _longer_side(members) < MEMBER_SHARE * _longer_side(each)
+    for axis, side in (("x", "width"), ("y", "height")):
+        is_inside &= np.abs(each[axis] - members[axis]) <= each[side] / 2 + 1
+    return found[(is_inside.sum(axis=1) < 2) | (is_inside @ members["odds"] < 2 * found["odds"])]
 
 
-def _without_repeats(found: Array, level_bonus: float = LEVEL_BONUS) -> list[Spot]:
+def _longer_side(spots: Array) -> Array:
+    return np.maximum(spots["width"], spots["height"])
+
+
+def _without_repeats(found: Array, level_bonus: float = LEVEL_BONUS) -> Array:
     """Non-maximum suppression: where a spot's centre is in another's box, the likelier one stays."""
-    levels = found[:, 7]
-    lack = np.maximum(LEAST_SPAN - found[:, 2:4].max(axis=1) / 2**levels, 0) * (levels > 0)
-    found = found[np.argsort(SPAN_PENALTY * lack - level_bonus * levels - found[:, 5], kind="stable")]
-    x, y, width, height = (column.astype(np.float32) for column in found.T[:4])
-    is_left, spots = np.ones(len(found), bool), []
-    for index, row in enumerate(found.tolist()):
-        if is_left[index]:
-            is_left &= (np.abs(x - row[0]) > np.maximum(width, row[2]) / 2 + 1) | (
-                np.abs(y - row[1]) > np.maximum(height, row[3]) / 2 + 1
-            )
-            spots.append(Spot(row[0], row[1], row[2], row[3], int(row[4]), row[5], row[6]))
-    return spots
+    levels = found["level"]
+    lack = np.maximum(LEAST_SPAN - _longer_side(found) / 2**levels, 0) * (levels > 0)
+    found = found[np.argsort(SPAN_PENALTY * lack - level_bonus * levels - found["odds"], kind="stable")]
+    overlaps = np.ones((len(found), len(found)), bool)
+    for axis, side in (("x", "width"), ("y", "height")):
+        centres, reach = found[axis].astype(np.float32), found[side].astype(np.float32) / 2 + 1
+        overlaps &= np.abs(centres[:, None] - centres) <= np.maximum(reach[:, None], reach)
+    is_left = [True] * len(found)
+    for better, worse in np.argwhere(np.triu(overlaps, 1)).tolist():
+        is_left[worse] &= not is_left[better]
+    return found[np.array(is_left, bool)]

@@ -19,7 +19,8 @@ class Annotation:
     """The targets of one frame. With no `boxes` the `file` is a mask, and with no file either there is none.
 
     Boxes that are `relative` are shares of the frame's sides, from its corner. `shape` is the frame's
-    (rows, columns), if the file states it. What lies in an `ignored` box counts neither way.
+    (rows, columns), if the file states it. What lies in an `ignored` box counts neither way. `ids` names
+    the object in each box, and is None if the file does not.
     """
 
     file: Path | None = None
@@ -27,6 +28,7 @@ class Annotation:
     relative: bool = False
     shape: tuple[int, int] | None = None
     ignored: tuple[CentredBox, ...] = ()
+    ids: tuple[str, ...] | None = None
 
     @property
     def is_mask(self) -> bool:
@@ -64,6 +66,12 @@ class Annotation:
                 f"of {frame}. Label the frames at the size that they have here."
             )
         return Labels(centres, sides, ignored=ignored)
+
+
+def ids_in(cells: list[str]) -> tuple[str, ...] | None:
+    """A frame's ids, unless one is blank, is MOTChallenge's −1, or is given twice, as a class would be."""
+    is_named = len(set(cells) - {"", "-1"}) == len(cells)
+    return tuple(cells) if is_named else None
 
 
 @dataclass

@@ -71,7 +71,8 @@ def _read_tracks(path: Path, root: Element) -> LabelFile:
     if len({track.get("task_id") for track in root.iterfind("track")}) > 1:
         raise UsageError(f"{path}: this holds the tracks of several videos. Export each task by itself.")
     frames, covered = defaultdict[int, list[CentredBox]](list), _labelled_frames(root, str(path))
-    for track in root.iterfind("track"):
+    ids = defaultdict[int, list[str]](list)
+    for number, track in enumerate(root.iterfind("track")):
         where = f"{path}: track {track.get('id')}"
         drawn = {
             parsing.frame_number_in(shape.get("frame", ""), where, 0): _boxes(shape, where)
@@ -86,11 +87,14 @@ def _read_tracks(path: Path, root: Element) -> LabelFile:
         for frame, boxes in drawn.items():
             if covered is None or frame in covered:
                 frames[frame] += boxes
+                ids[frame] += [f"{number}.{n}" for n in range(len(boxes))]
     shape = parsing.stated_shape(
         *(root.findtext(f"meta//original_size/{side}") for side in ("height", "width"))
     )
     numbered = {
-        frame: Annotation(path, tuple(boxes), shape=shape) for frame, boxes in frames.items() if boxes
+        frame: Annotation(path, tuple(boxes), shape=shape, ids=tuple(ids[frame]))
+        for frame, boxes in frames.items()
+        if boxes
     }
     return LabelFile(path, numbered=numbered, covered=covered)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.scoring.labels import parsing
-from dwmgipt_cli.scoring.labels.annotations import Annotation, CentredBox, LabelFile
+from dwmgipt_cli.scoring.labels.annotations import Annotation, CentredBox, LabelFile, ids_in
 from dwmgipt_cli.text import read_text
 
 BOX = ("left", "top", "width", "height")
@@ -24,6 +24,7 @@ def recognises(text: str) -> bool:
 
 def read(path: Path) -> LabelFile:
     frames, ignored = (defaultdict[int, list[CentredBox]](list) for _ in range(2))
+    ids = defaultdict[int, list[str]](list)
     origin = 0 if path.name == "gt.txt" and path.with_name(CVAT_CLASSES).is_file() else 1
     for number, line in parsing.numbered_lines(read_text(path)):
         where, cells = f"{path}: line {number}", parsing.cells_of(line)
@@ -36,5 +37,9 @@ def read(path: Path) -> LabelFile:
         is_ignored = any(cells[6:7]) and parsing.number_in(cells[6], where, "the flag") == 0
         box = parsing.box_from_corner(left - origin, top - origin, width, height, where)
         (ignored if is_ignored else frames)[frame].append(box)
-    numbered = {n: Annotation(path, tuple(frames[n]), ignored=tuple(ignored[n])) for n in {*frames, *ignored}}
+        ids[frame] += [] if is_ignored else [cells[1]]
+    numbered = {
+        n: Annotation(path, tuple(frames[n]), ignored=tuple(ignored[n]), ids=ids_in(ids[n]))
+        for n in {*frames, *ignored}
+    }
     return LabelFile(path, numbered=numbered, first=1)

@@ -34,6 +34,10 @@ def _boxes(cells: Sequence[object], where: str) -> tuple[CentredBox, ...]:
     return (parsing.box_from_corner(left, top, width, height, where),) if width or height else ()
 
 
+def _of_the_object(path: Path, boxes: tuple[CentredBox, ...]) -> Annotation:
+    return Annotation(path, boxes, ids=("1",) * len(boxes))
+
+
 def _is_box(line: str) -> bool:
     try:
         values = [float(cell.replace(",", ".")) for cell in parsing.cells_of(line)]
@@ -69,7 +73,9 @@ def read_lines(path: Path) -> LabelFile:
         if number != lines[0][0] + frame:
             raise UsageError(f"{where} follows a line with no box. Write 0,0,0,0 for a frame with no target.")
         boxes = _boxes(parsing.cells_of(line), where)
-        frames[frame] = Annotation(path, (), ignored=boxes) if frame in hidden else Annotation(path, boxes)
+        frames[frame] = (
+            Annotation(path, (), ignored=boxes) if frame in hidden else _of_the_object(path, boxes)
+        )
     return LabelFile(path, numbered=frames, covered=frames, first=1)
 
 
@@ -92,5 +98,5 @@ def read_anti_uav(path: Path) -> LabelFile:
         boxes = () if exists == 0 else _boxes(rect or [], f"{path}: the box of frame {frame}")
         # A frame whose target exists but has no box cannot be scored.
         if boxes or not exists:
-            frames[frame] = Annotation(path, boxes)
+            frames[frame] = _of_the_object(path, boxes)
     return LabelFile(path, numbered=frames, covered=frames, first=1)

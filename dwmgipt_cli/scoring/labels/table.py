@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dwmgipt_cli.errors import UsageError
-from dwmgipt_cli.scoring.labels.annotations import Annotation, CentredBox, LabelFile
+from dwmgipt_cli.scoring.labels.annotations import Annotation, CentredBox, LabelFile, ids_in
 from dwmgipt_cli.scoring.labels.parsing import centred_box, frame_number_in, number_in, without_suffix
 from dwmgipt_cli.text import read_text
 
@@ -83,9 +83,10 @@ def read(path: Path) -> LabelFile:
     # The majority decides, so that one mistyped number is reported and does not turn the rest into names.
     numbers = sum(bool(re.fullmatch(r"[-+]?\d+([.,]0*)?", row["frame"])) for _, row in rows)
     are_names = 2 * numbers < len(rows)
-    frames = defaultdict[Any, list[CentredBox]](list)
+    frames, ids = defaultdict[Any, list[CentredBox]](list), defaultdict[Any, list[str]](list)
     for where, row in rows:
         frame = without_suffix(row["frame"]) if are_names else frame_number_in(row["frame"], where, 0)
-        frames[frame] += _boxes(where, row)
-    found = {frame: Annotation(path, tuple(boxes)) for frame, boxes in frames.items()}
+        frames[frame] += (boxes := _boxes(where, row))
+        ids[frame] += [row["id"]] * len(boxes)
+    found = {frame: Annotation(path, tuple(boxes), ids=ids_in(ids[frame])) for frame, boxes in frames.items()}
     return LabelFile(path, found) if are_names else LabelFile(path, numbered=found, may_name=True)
