@@ -70,6 +70,7 @@ class Frame:
     # A frame `is_new` if this run searched it, and `is_repeated` if an earlier run reported it.
     is_new: bool = False
     is_repeated: bool = False
+    arrived: float | None = None
     role: Role = Role.LATEST
     warnings: tuple[str, ...] = ()
     observation: Observation | None = None
@@ -252,7 +253,7 @@ class Worker:
             yield from self._reader.read(part) if isinstance(part, Span) else [part]
 
     def _begun(self, reading: Reading) -> tuple[Frame, Picture | None]:
-        frame, picture = Frame(*reading[:3], is_new=True), reading.content
+        frame, picture = Frame(*reading[:3], is_new=True, arrived=reading.arrived), reading.content
         if isinstance(picture, FrameError):
             frame.error = str(picture)
             return frame, None

@@ -1,7 +1,6 @@
 """A camera's timeline: the place of each frame on it, and its gaps."""
 
 import statistics
-import time
 from collections import deque
 
 from dwmgipt_cli.pipeline.chunks import Frame
@@ -64,6 +63,9 @@ class Timeline:
             frame.clock = source.start and source.start.clock
             return frame.time
         seconds = self._seconds(frame)
+        if self._is_live and self._source < 0 and frame.arrived:
+            # The search waits for later frames, so by now the first one may be seconds old.
+            self._told = frame.arrived - seconds
         if source.id != self._source:
             self._begin(source, seconds if source.skip else 0.0)
         self._extend(frame, seconds)
@@ -100,7 +102,6 @@ class Timeline:
         start, is_first, self._source = source.start, self._source < 0, source.id
         is_next_part, self._named = start is not None and start.clock == self._named, start and start.clock
         if is_first:
-            self._told = time.time() if self._is_live else self._told
             self._clock = self._named if self._told is None else self._told
             self._shift = self._clock - start.clock if start and self._clock is not None else 0
             return

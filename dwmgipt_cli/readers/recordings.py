@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import time
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
@@ -74,12 +75,16 @@ class Span(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """A frame as it was read. `index` is its place in the whole file; None if the file holds no other."""
+    """A frame as it was read. `index` is its place in the whole file; None if the file holds no other.
+
+    `arrived` is when a feed's frame came in, in POSIX seconds.
+    """
 
     source: Source
     number: int
     index: int | None  # type: ignore[assignment]
     content: Picture | FrameError
+    arrived: float | None = None
 
 
 def is_still(path: Path, settings: InputSettings) -> bool:
@@ -105,9 +110,10 @@ def chosen(frames: Iterable[Indexed], settings: InputSettings) -> Readers:
 def readings(source: Source, frames: Iterable[Indexed], start: int = 0) -> Iterator[Reading]:
     for number, (index, read) in enumerate(frames, start):
         try:
-            yield Reading(source, number, index, read())
+            content: Picture | FrameError = read()
         except FrameError as error:
-            yield Reading(source, number, index, error)
+            content = error
+        yield Reading(source, number, index, content, None if source.path else time.time())
 
 
 def _own_part(source: Source, frames: Readers) -> Readers:

@@ -181,6 +181,20 @@ def test_the_run_fails_once_the_reader_of_the_alerts_has_died(live):
     assert run.returncode == 1 and b"reads the alerts" in run.stderr.read()
 
 
+def test_a_live_clock_starts_when_the_first_frame_arrives_and_not_when_it_is_searched(monkeypatch):
+    wall = [1.8e9]
+    monkeypatch.setattr(time, "time", lambda: wall[0])
+
+    def camera():
+        for frame in passing(20, (0, 10, 4)):
+            wall[0] += 0.125
+            yield frame
+
+    settings = {"recording.start": "now", "recording.rate": 8, "track.enabled": True}
+    clocks = [result.clock.timestamp() - 1.8e9 for result in detect_sequence(camera(), settings=settings)]
+    assert clocks == pytest.approx(np.arange(1, 21) / 8, abs=0.01)
+
+
 def test_a_feed_s_pace_tells_falling_behind_from_a_stall_and_from_a_burst(monkeypatch):
     wall, picture = [0.0], Picture(np.zeros((1, 1)))
     monkeypatch.setattr(pipes.time, "monotonic", lambda: wall[0])
