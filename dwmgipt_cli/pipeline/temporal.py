@@ -163,10 +163,8 @@ def _movers(frame: _Frame, references: list[Reference], stills: Array, settings:
         inside[region_of(box, inside.shape)] = True
         searched = inside if searched is None else inside & searched
     stack = stack_of(view, references)
-    peaks, least_odds = (
-        peaks_of(stack, WEIGHTS[polarity], searched),
-        logit(settings.min_confidence * track.weak_share),
-    )
+    peaks = peaks_of(stack, WEIGHTS[polarity], searched, with_points=not track.moving_only)
+    least_odds = logit(settings.min_confidence * track.weak_share)
     spots = spots_of(stack, peaks, stills, least_odds, track.max_candidates)
     if not len(spots) or not len((outlines := outlines_of(spots, view.image, missing)).spots):
         return []

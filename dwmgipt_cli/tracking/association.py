@@ -16,24 +16,25 @@ LEAST_LINK, LEAST_START = 1.0, 1.5
 RESIZING, FADING = 1.5, 0.3
 # The same for a change of brightness, beyond the factor by which a beating wing or noise changes it.
 DIMMING, FLICKER = 3.5, 2.0
-# What a link loses if the contrast changes sign, and for each of up to four frames that were missed.
-SWITCHING, ABSENCE = 3.0, 0.3
-# A confirmed track's claim on a hit is this much stronger than a tentative one's.
+# What a link loses if the contrast changes sign.
+SWITCHING = 3.0
+# A confirmed track's claim on a hit is this much stronger than a tentative one's, such as its own wing's.
 SENIORITY = 2.0
 # Once a tracklet has missed a frame, its gate in squared deviations; or it would leap to the next target.
 GATE = 16.0
 # A near target is large, and a jolt of the camera may throw it this many times its size, with this chance.
-JOLT_REACH, JOLT_CHANCE = 2.0, 0.1
+# The chance falls once there are more than a few targets.
+JOLT_REACH, JOLT_CHANCE, FEW = 2.0, 0.1, 8
 # Speeds are about equally likely below this, in pixels a frame, and each octave is equally likely above it.
 SLOW = 2.0
 # A new hit is paired with this many of the nearest earlier ones.
 NEAREST = 12
-# This many tracks show a common course, if there is one.
-FLOCK = 3
 
 
-def _with_jolts(squared_innovation: Array, variance: Array, size: Array) -> Array:
-    jolted = log_likelihood(squared_innovation, variance + (JOLT_REACH * size) ** 2) + math.log(JOLT_CHANCE)
+def _with_jolts(squared_innovation: Array, variance: Array, size: Array, count: int) -> Array:
+    """Among many targets, `count` of them, what looks like a jolt is more likely a neighbour."""
+    chance = JOLT_CHANCE / max(count / FEW, 1) ** 2
+    jolted = log_likelihood(squared_innovation, variance + (JOLT_REACH * size) ** 2) + math.log(chance)
     return np.logaddexp(log_likelihood(squared_innovation, variance), jolted)
 
 
@@ -63,32 +64,38 @@ def link_ratios(
     ).T
     squared = np.abs(np.array([hit.place for hit in hits]) - expected[:, None]) ** 2
     variance = variance + noise
-    ratios = _with_jolts(squared, variance, size) - clutter - _dimming(magnitude, magnitudes)
+    ratios = (
+        _with_jolts(squared, variance, size, np.count_nonzero(own_odds > 0))
+        - clutter
+        - _dimming(magnitude, magnitudes)
+    )
     ratios -= RESIZING * np.abs(np.log((sizes + 1) / (size + 1))) + FADING * np.abs(odds - own_odds)
-    ratios -= SWITCHING * (sign != signs) + ABSENCE * np.minimum(missed, 4)
+    ratios -= SWITCHING * (sign != signs)
     ratios[(missed > 0) & (squared > GATE * variance + (JOLT_REACH * size) ** 2)] = -np.inf
     return ratios
 
 
 def assignment(ratios: Array, tracklets: Sequence[Tracklet]) -> dict[int, int]:
     """The likeliest hit for each tracklet that gets one, by their indices."""
-    seniority = np.array([[SENIORITY * bool(one.track)] for one in tracklets])
-    gains = np.where(ratios > LEAST_LINK, np.maximum(ratios + seniority, 0), 0)
-    rows = np.flatnonzero(gains.any(axis=1))
-    columns = gains[rows].argmax(axis=1) if len(rows) else rows
-    # SciPy's solver is slow to import, and is needed only if two tracklets want the same hit.
-    if len(set(columns.tolist())) < len(rows):
-        rows, columns = scipy.optimize.linear_sum_assignment(gains, maximize=True)
-    return {int(row): int(column) for row, column in zip(rows, columns, strict=True) if gains[row, column]}
+    is_confirmed = np.array([[bool(one.track)] for one in tracklets])
+    gains = np.where(ratios > LEAST_LINK, ratios + SENIORITY * is_confirmed, 0)
+    if (np.count_nonzero(gains * is_confirmed, axis=0) > 1).any():
+        pairs = zip(*scipy.optimize.linear_sum_assignment(gains, maximize=True), strict=True)
+        return {int(row): int(column) for row, column in pairs if gains[row, column]}
+    # SciPy's solver is slow to import. While no two tracks could take the same hit, the best links go first.
+    links: dict[int, int] = {}
+    for row, column in np.argwhere(gains)[np.argsort(-gains[gains > 0], kind="stable")].tolist():
+        if row not in links and column not in links.values():
+            links[row] = column
+    return links
 
 
 def starts(
-    new: Sequence[Hit], earlier: Sequence[Hit], clutter: Array, max_speed: float, courses: Array
+    new: Sequence[Hit], earlier: Sequence[Hit], clutter: Array, max_speed: float
 ) -> list[tuple[list[Hit], float]]:
     """Sets of three loose hits on a steady course, each ending in a new one, with their ratios.
 
-    Two hits alone cannot tell a fast target from two slow ones. `clutter` is the earlier hits' log-density,
-    and `courses` are the velocities of the tracks, which newcomers to a flock will share.
+    Two hits alone cannot tell a fast target from two slow ones. `clutter` is the earlier hits' log-density.
     """
     (places, ticks, sizes, signs, noise), (ends, _, end_sizes, end_signs, _) = (
         (
@@ -110,10 +117,6 @@ def starts(
     speeds = np.abs(velocities)
     octaves = math.log(1 + (max_speed / SLOW) ** 2)
     density = 1 / (np.pi * octaves * (speeds**2 + SLOW**2))
-    if len(courses) >= FLOCK:
-        usual = complex(np.median(courses.real), np.median(courses.imag))
-        scatter = np.median(np.abs(courses - usual) ** 2) + 0.5
-        density = (density + np.exp(log_likelihood(np.abs(velocities - usual) ** 2, scatter))) / 2
     pairs = member + np.log(density / periods**2)
     pairs[speeds > max_speed] = -np.inf
 
@@ -126,7 +129,12 @@ def starts(
         noise * (1 + lever**2 + (lever - 1) ** 2) + (TURNING * speeds[each, middles][:, :, None] * lever) ** 2
     )
     ratios = (
-        _with_jolts(np.abs(places - expected) ** 2, variance, np.expm1(sizes) * lever)
+        _with_jolts(
+            np.abs(places - expected) ** 2,
+            variance,
+            np.expm1(sizes) * lever,
+            sum(hit.odds > 0 for hit in new),
+        )
         + member[:, None]
         + pairs[each, middles][:, :, None]
     )

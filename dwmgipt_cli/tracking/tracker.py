@@ -225,8 +225,7 @@ class Tracker:
             found = [([hit], math.inf) for hit in new if hit.odds > 0]
         elif new and new[0].odds > LEAST_START_ODDS and earlier and earlier[0].frame < earlier[-1].frame:
             fastest = max(FASTEST * self.shape[1], self.settings.link.max_speed)
-            courses = np.array([one.filter.velocity for one in self.tracklets if one.has_moved and one.track])
-            found = starts(new, earlier, self._clutter(earlier), fastest, courses)
+            found = starts(new, earlier, self._clutter(earlier), fastest)
         self.tracklets += [Tracklet.of(hits, ratio, self.settings) for hits, ratio in found]
         taken = {id(hit) for hits, _ in found for hit in hits}
         self.loose = [hit for hit in earlier + new if id(hit) not in taken]
@@ -268,8 +267,10 @@ class Tracker:
         # One who asks for tracks of under three hits wants each confident detection.
         if not (is_proven or (settings.min_hits < 3 and tracklet.cues.odds > 0)):
             return False
+        if tracklet.track:
+            return tracklet.motion > 0 or not settings.moving_only
         must_move = settings.moving_only or tracklet.last.candidate.must_move
-        return bool(tracklet.track) or tracklet.has_moved or not (must_move or tracklet.is_stuck)
+        return tracklet.has_moved or not (must_move or tracklet.is_stuck)
 
     def _report(self, tracklet: Tracklet) -> None:
         """Put a track's pending hits into their frames."""

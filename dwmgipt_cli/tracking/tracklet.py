@@ -138,8 +138,9 @@ class Tracklet:
         self.missed = self.merged = 0
 
     def note_body(self, body: "Tracklet | None") -> None:
-        """Say whose part the latest hit seems to be."""
-        self.attached += max(1 / max(self.hits - 2, 1), MEMORY / 2) * (bool(body) - self.attached)
+        """Say whose part the latest hit seems to be. A track's whole past counts, since animals meet."""
+        weight = max(1 / max(self.hits - 2, 1), 0 if self.track else MEMORY / 2)
+        self.attached += weight * (bool(body) - self.attached)
         if body:
             self.body = body.track
 

@@ -67,11 +67,19 @@ def stack_of(view: View, references: list[Reference]) -> Stack:
     return Stack(view.pyramid, pyramids, pyramid_of(residue), last.pyramid, view.unit)
 
 
-def peaks_of(stack: Stack, weights: Weights, searched: Array | None = None) -> Array:
-    """A PEAK array, the best first. `searched` is True on the frame's pixels where a peak may lie."""
+def peaks_of(
+    stack: Stack, weights: Weights, searched: Array | None = None, *, with_points: bool = True
+) -> Array:
+    """A PEAK array, the best first. `searched` is True on the frame's pixels where a peak may lie.
+
+    Lone points serve only to find what hovers.
+    """
     levels = [k for k in range(LEVELS) if k == 0 or min(stack.frame[k].shape) >= LEAST_SIDE]
     parts = [_level_peaks(stack, level, weights) for level in levels]
-    parts += [_lone_points(stack, sign) for sign, weight in zip((1, -1), weights, strict=True) if weight == 1]
+    if with_points:
+        parts += [
+            _lone_points(stack, sign) for sign, weight in zip((1, -1), weights, strict=True) if weight == 1
+        ]
     peaks = np.concatenate(parts)
     if searched is not None:
         peaks = peaks[searched[peaks["row"] << peaks["level"], peaks["column"] << peaks["level"]]]
@@ -139,7 +147,7 @@ def _over(image: Array, clutter: Array) -> Array:
 def _extremes(score: Array, level: int, weights: Weights, least: float) -> Array:
     """The local maxima and minima whose size, times the weight of their sign, is above `least`."""
     high, low = (least / weight if weight else np.inf for weight in weights)
-    places = np.flatnonzero((score > high) | (score < -low))
+    places = np.flatnonzero(cv2.inRange(score, (-low,), (high,)) == 0)
     values = score.take(places)
     around = score.take(places + (_SQUARE_STEPS @ (score.shape[1], 1))[:, None], mode="clip")
     is_extreme = values == np.where(values > 0, around.max(axis=0), around.min(axis=0))

@@ -3,6 +3,9 @@
 training/motion.py makes the network, and its examples come from `windows_of`.
 """
 
+import functools
+from typing import Any
+
 import cv2
 import numpy as np
 
@@ -116,8 +119,13 @@ def _add_stills(found: Array, stills: Array, least_odds: float) -> None:
     found["odds"] = np.maximum(found["odds"], shared.max(axis=1))
 
 
+@functools.cache
+def _session() -> Any:
+    return networks.session(NETWORK)
+
+
 def _judged(stack: Stack, peaks: Array) -> Array:
-    [output] = networks.session(NETWORK).run(None, {"windows": windows_of(stack, peaks)})
+    [output] = _session().run(None, {"windows": windows_of(stack, peaks)})
     spots, scale = np.zeros(len(peaks), SPOT), 1 << peaks["level"]
     spots["odds"], spots["moving"], right, down = output.T[:4]
     spots["x"], spots["y"] = scale * (peaks["column"] + right), scale * (peaks["row"] + down)
