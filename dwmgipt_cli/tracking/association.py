@@ -21,7 +21,8 @@ SWITCHING = 3.0
 # A confirmed track's claim on a hit is this much stronger than a tentative one's, such as its own wing's.
 SENIORITY = 2.0
 # Once a tracklet has missed a frame, its gate in squared deviations; or it would leap to the next target.
-GATE = 16.0
+# A tentative one must also be within this many times its size, beside a frame's travel.
+GATE, LEAP = 16.0, 4.0
 # A near target is large, and a jolt of the camera may throw it this many times its size, with this chance.
 # The chance falls once there are more than a few targets.
 JOLT_REACH, JOLT_CHANCE, FEW = 2.0, 0.1, 8
@@ -55,10 +56,11 @@ def link_ratios(
             one.magnitude,
             one.last.sign,
             one.missed or one.merged,
+            math.inf if one.track else LEAP * one.size + abs(one.filter.velocity),
         )
         for one in tracklets
     ]
-    variance, size, odds, magnitude, sign, missed = np.array(rows).T[:, :, None]
+    variance, size, odds, magnitude, sign, missed, leap = np.array(rows).T[:, :, None]
     noise, sizes, own_odds, magnitudes, signs = np.array(
         [(hit.noise, hit.size, hit.odds, hit.magnitude, hit.sign) for hit in hits]
     ).T
@@ -71,7 +73,8 @@ def link_ratios(
     )
     ratios -= RESIZING * np.abs(np.log((sizes + 1) / (size + 1))) + FADING * np.abs(odds - own_odds)
     ratios -= SWITCHING * (sign != signs)
-    ratios[(missed > 0) & (squared > GATE * variance + (JOLT_REACH * size) ** 2)] = -np.inf
+    gate = np.minimum(GATE * variance + (JOLT_REACH * size) ** 2, leap**2)
+    ratios[(missed > 0) & (squared > gate)] = -np.inf
     return ratios
 
 

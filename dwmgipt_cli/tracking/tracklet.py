@@ -30,9 +30,6 @@ STEADY = 0.3
 MOVED, FLOWN = 3.0, 12.0
 # A track passes to a part of its object whose score is this much higher.
 BETTER_PART = 3.0
-# A tentative tracklet that comes back this many of its sizes off course may have changed objects, so its
-# earlier hits are not reported.
-LEAP = 4
 # Speed is summed over chords of this many periods, since noise lengthens a path of single steps.
 CHORD = 6
 # A tracklet's area is the median of this many of its latest hits.
@@ -136,8 +133,6 @@ class Tracklet:
 
     def add(self, hit: Hit, ratio: float, *, is_shared: bool) -> None:
         """A hit that `is_shared` with another target is the blob of both, and says little of its place."""
-        if self.missed and not self.track and abs(hit.place - self.filter.position) > LEAP * hit.size:
-            self.pending.clear()
         self.filter.update(hit.place, hit.noise + is_shared * self.settings.link.merge_distance**2)
         self._append(hit, ratio, self.missed)
         self.missed = self.merged = 0
