@@ -1,10 +1,12 @@
 """Train the network of the learned prior. docs/training.md says how.
 
-A checkpoint is kept beside the output. The same command goes on from it, and ends with the same weights.
+There are two rounds. The first starts from nothing, and the second goes on from the first one's file.
+Each keeps a checkpoint beside the output. The same command goes on from it, and ends with the same weights.
 """
 
 import argparse
 import time
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,7 @@ import cv2
 import numpy as np
 import torch
 from crops import Crops, Source
-from frames import read_set
+from frames import Frame, read_set
 from losses import losses, search_loss
 from muon import Muon
 from network import Cascade, export, restore
@@ -27,15 +29,29 @@ SHARES = {"sirst": 18, "irstd": 33, "nudt": 33, "empty": 3, "backgrounds": 11, "
 SHARES |= {"drones": 4, "people": 6, "foxes": 3, "raw16": 0.4}
 HELD_OUT = Path(__file__).with_name("held_out.txt")
 WARM_UP, REPORT_EVERY, SAMPLES = 100, 1000, 1000
-STEPS, RATE = 36000, 2.5e-3
-# The rate falls to 0 over this share of the steps. Before that, nothing depends on how many steps there are.
-DECAY = 0.6
-# Until the last part of the training most crops are smaller than a window, which gives more steps an hour.
-BATCH, SIDES, LAST_PART = 24, (48, 48, 48, WINDOW), 0.2
+BATCH = 24
+# In this last share of a round, every crop is a whole window.
+LAST_PART = 0.2
 # The share of crops without any distortion grows while the rate falls, so the last steps fit real cameras.
 PLAIN = (0.25, 0.6)
 # The search learns in one step out of so many, from larger crops. Its false alarms are listed now and then.
 SEARCH_EVERY, SEARCH_SIDE, SEARCH_BATCH, FIRST_MINING, MINE_EVERY = 4, 80, 24, 2000, 8000
+
+
+@dataclass(frozen=True)
+class Round:
+    """The rate falls to 0 over the share `decay` of the steps. The crops take each of `sides` in turn."""
+
+    steps: int
+    rate: float
+    decay: float
+    sides: tuple[int, ...]
+    seed: int
+
+
+# Small crops give more steps an hour, but only whole windows hold a large target and its context.
+FIRST = Round(steps=36000, rate=2.5e-3, decay=0.6, sides=(48, 48, 48, WINDOW), seed=0)
+SECOND = Round(steps=24000, rate=1.4e-3, decay=1.0, sides=(WINDOW,), seed=1)
 
 
 class Learner:
@@ -78,12 +94,15 @@ def _mine(search: Learner, crops: Crops) -> None:
 
 
 def _go_on_from(path: Path, network: Cascade, crops: Crops) -> None:
-    # The second pass takes its statistics from crops around the targets and clutter that the first found.
-    for _ in range(2):
+    def load() -> None:
         greys = [crops.draw(WINDOW).grey for _ in range(SAMPLES)]
         samples = (torch.from_numpy(np.stack([*map(views, greys)])) for views in (search_views_of, views_of))
         restore(network, path, *samples)
-        _mine(Learner(network.search, torch.float32), crops)
+
+    # The second loading takes its statistics from crops around the targets and clutter that the first found.
+    load()
+    _mine(Learner(network.search, torch.float32), crops)
+    load()
 
 
 class Checkpoint:
@@ -110,20 +129,30 @@ class Checkpoint:
         return step
 
 
-def train(network: Cascade, crops: Crops, options: argparse.Namespace) -> None:
-    """The rate rises for a moment, stays level, and then falls in a line to 0."""
-    precision = torch.bfloat16 if options.bfloat16 else torch.float32
+def train(
+    sets: list[tuple[list[Frame], float]],
+    plan: Round,
+    start: Path | None,
+    output: Path,
+    precision: torch.dtype,
+) -> None:
+    """One round on sets of frames, each with its share of the crops."""
+    torch.manual_seed(plan.seed)
+    network = Cascade().to(memory_format=torch.channels_last)
+    crops = Crops([Source(*one) for one in sets], np.random.default_rng(plan.seed))
+    if start:
+        _go_on_from(start, network, crops)
     search, unet = Learner(network.search, precision), Learner(network.unet, precision)
-    checkpoint = Checkpoint(options.output.with_suffix(".checkpoint"), crops, search, unet)
+    checkpoint = Checkpoint(output.with_suffix(".checkpoint"), crops, search, unet)
     started, totals = time.monotonic(), np.zeros(4)
-    for step in range(checkpoint.load() + 1, options.steps + 1):
+    for step in range(checkpoint.load() + 1, plan.steps + 1):
         if step == 1 or step % MINE_EVERY == FIRST_MINING:
             _mine(search, crops)
-        left = 1 - (step - 1) / options.steps
-        level = min(left / DECAY, 1)
+        left = 1 - (step - 1) / plan.steps
+        level = min(left / plan.decay, 1)
         crops.plain = float(np.interp(level, (0.4, 1), PLAIN[::-1]))
-        rate = options.rate * min(step / WARM_UP, 1) * level
-        side = SIDES[step % len(SIDES)] if left > LAST_PART else WINDOW
+        rate = plan.rate * min(step / WARM_UP, 1) * level
+        side = plan.sides[step % len(plan.sides)] if left > LAST_PART else WINDOW
         batch = [crops.draw(side) for _ in range(BATCH)]
         odds = unet.odds([views_of(crop.grey) for crop in batch])
         missed, misdrawn, alarms = losses(odds, np.stack([crop.labels for crop in batch]))
@@ -140,13 +169,13 @@ def train(network: Cascade, crops: Crops, options: argparse.Namespace) -> None:
             loss = search_loss(odds, np.stack([crop.labels for crop in batch])) / SEARCH_BATCH
             search.learn(loss, rate)
             totals[3] += SEARCH_EVERY * loss.item()
-        if step % REPORT_EVERY == 0 or step == options.steps:
+        if step % REPORT_EVERY == 0 or step == plan.steps:
             minutes = (time.monotonic() - started) / 60
             costs = "misses {:.3f}, outlines {:.3f}, false alarms {:.3f}, search {:.3f}"
             means = totals / ((step - 1) % REPORT_EVERY + 1)
             print(f"step {step}, {minutes:.1f} min, rate {rate:.5f}: {costs.format(*means)}", flush=True)
             totals[:] = 0
-            export(network, options.output)
+            export(network, output)
             checkpoint.save(step)
 
 
@@ -154,26 +183,26 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sets", nargs="+", type=Path, help="folders of labelled frames")
     parser.add_argument("-o", "--output", type=Path, required=True, help="the .onnx file to write")
-    parser.add_argument("--start", type=Path, help="the .onnx file of an earlier run, to go on from")
-    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--start", type=Path, help="an .onnx file to go on from, in place of the first round")
+    parser.add_argument("--steps", type=int, default=SECOND.steps, help="of the second round")
+    parser.add_argument("--rate", type=float, default=SECOND.rate, help="of the second round")
     parser.add_argument("--bfloat16", action="store_true", help="faster, if the processor has it")
-    parser.add_argument("--rate", type=float, default=RATE, help="a third of this suits --start")
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     torch.set_num_threads(options.threads)
     torch.set_flush_denormal(True)
     cv2.setNumThreads(1)
-    torch.manual_seed(options.seed)
     held_out = set(HELD_OUT.read_text().split())
-    sources = [Source(read_set(folder, held_out), SHARES.get(folder.name, 25)) for folder in options.sets]
-    for folder, source in zip(options.sets, sources, strict=True):
-        print(f"{folder}: {len(source.frames)} frames", flush=True)
-    network = Cascade().to(memory_format=torch.channels_last)
-    crops = Crops(sources, np.random.default_rng(options.seed))
-    if options.start:
-        _go_on_from(options.start, network, crops)
-    train(network, crops, options)
+    sets = [(read_set(folder, held_out), SHARES.get(folder.name, 25)) for folder in options.sets]
+    for folder, (frames, _) in zip(options.sets, sets, strict=True):
+        print(f"{folder}: {len(frames)} frames", flush=True)
+    precision = torch.bfloat16 if options.bfloat16 else torch.float32
+    start = options.start or options.output.with_suffix(".first.onnx")
+    if not options.start:
+        train(sets, replace(FIRST, seed=FIRST.seed + options.seed), None, start, precision)
+    second = replace(SECOND, steps=options.steps, rate=options.rate, seed=SECOND.seed + options.seed)
+    train(sets, second, start, options.output, precision)
 
 
 if __name__ == "__main__":
