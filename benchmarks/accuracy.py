@@ -41,6 +41,9 @@ SCENES = ("sky", "sea", "urban", "mountain", "vegetation")
 FILTERS = {"nearest": cv2.INTER_NEAREST, "linear": cv2.INTER_LINEAR, "cubic": cv2.INTER_CUBIC}
 FILTERS |= {"Lanczos": cv2.INTER_LANCZOS4}
 FOLDS, STIFFNESS, SCENE_STIFFNESS = 5, 1, 10
+# The fit is made on cameras that the network knows. On the cameras left out it is less sure of real targets,
+# so these log-odds are added to every confidence.
+NEW_CAMERA = 0.6
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,8 @@ class Trial:
     def fit(self, settings: Settings, frames: Sequence[Frame], stiffness: float) -> Settings:
         for fit in FITS.values():
             settings = fit([self.views[one] for one in frames], settings, stiffness)
-        return settings
+        bias = round(settings.learned.confidence.bias + NEW_CAMERA, 2)
+        return schema.changed(settings, {"learned.confidence.bias": bias})
 
     def blobs(self, one: Frame, folds: Sequence[Settings] = ()) -> list:
         learned = (folds or self.folds)[one.fold].learned

@@ -47,21 +47,18 @@ solver:
   max_iterations: 200
 
 learned:
-  network: stills-2
+  network: stills-3
   from_solver: true
   screening_margin: 1.0
   even_significance: 6.5
   outline:
-    bias: -0.29
-    network: 0.61
-    share: 0.57
+    bias: -0.21
+    network: 0.68
+    share: 0.25
   confidence:
-    bias: -0.83
-    network: 0.13
-    modest_network: 0.5
-    search: 0.38
-    rivals: -1.69
-    companions: 1.18
-    outshone: -0.46
-    cut_off: -3.22
-    bulk: -5.61
+    bias: 0.46
+    network: 0.54
+    search: 0.17
+    rivals: -1.71
+    companions: 1.39
+    outshone: -0.53

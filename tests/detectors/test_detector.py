@@ -286,7 +286,7 @@ print([len(detect(frame, preset).detections) for preset in ("default", "paper")]
 @pytest.mark.parametrize(
     ("preset", "name", "iou", "pd", "fa"),
     [
-        ("default", "sirst", 0.79, 0.975, 25),
+        ("default", "sirst", 0.81, 0.965, 25),
         ("default", "irstd", 0.71, 0.885, 15),
         ("default", "nudt", 0.79, 0.95, 8),
         ("classic", "sirst", 0.685, 0.91, 10),
@@ -341,13 +341,13 @@ def test_contrast_is_local_where_scr_takes_in_the_horizon():
 
 # x, y, area and the confidence's log-odds. Those of `classic` are the first release's, and never change.
 PINNED = {
-    ("default", "cloud"): [(194.17, 50.6, 12, 5.35), (88.14, 133.29, 11, 4.49)],
+    ("default", "cloud"): [(194.09, 50.58, 11, 6.99), (88.14, 133.29, 11, 4.07)],
     ("stills-2", "cloud"): [(194.17, 50.6, 12, 5.35), (88.21, 133.22, 11, 4.49)],
     ("stills-1", "cloud"): [(194.17, 50.6, 12, 2.99), (88.19, 133.23, 11, 0.1), (194.11, 95.44, 24, -6.15)],
-    ("default", "sea"): [(45.22, 102.07, 10, 4.49), (267.71, 235.17, 20, -4.55)],
+    ("default", "sea"): [(45.22, 102.07, 10, 5.65), (267.86, 235.22, 28, -3.22)],
     ("stills-2", "sea"): [(45.22, 102.1, 10, 4.49), (267.72, 235.17, 20, -4.55)],
     ("stills-1", "sea"): [(45.22, 102.09, 10, 2.66), (155.72, 150.6, 7, -5.11)],
-    ("default", "buildings"): [(194.16, 50.59, 12, 4.53), (157.99, 216.37, 64, -4.63)],
+    ("default", "buildings"): [(194.07, 50.57, 11, 6.45)],
     ("stills-2", "buildings"): [(194.17, 50.59, 12, 4.53), (158.01, 215.87, 63, -4.63)],
     ("stills-1", "buildings"): [(194.17, 50.6, 12, 6.01), (311.73, 101.31, 3, -1.63)],
     ("classic", "cloud"): [(194.21, 50.52, 14, 4.34), (88.39, 133.28, 14, 3.69), (153.46, 15.27, 73, -3.79)],

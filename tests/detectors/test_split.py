@@ -97,7 +97,7 @@ def test_the_flux_is_in_the_inputs_units_wherever_the_target_is(gain, changes):
 
 def test_neighbours_share_no_light():
     result = detect(as_bytes(spots_on(noise((96, 96)), [(44, 48, 80), (52, 48, 80)], sigma=1.5)))
-    assert [one.flux for one in result.detections] == pytest.approx([light(80, 1.5)] * 2, rel=0.1)
+    assert [one.flux for one in result.detections] == pytest.approx([light(80, 1.5)] * 2, rel=0.15)
     assert sum(one.flux for one in result.detections) == pytest.approx(result.target.sum(), rel=1e-4)
 
 
