@@ -28,7 +28,7 @@ from dwmgipt_cli.readers.selection import parse_roi, region_of
 from dwmgipt_cli.tracking.observation import Affine, Candidate, Observation
 
 # What bright and dark peaks count for. Some of an unwanted sign are judged too, so that the run can warn.
-WEIGHTS = {"auto": (1, 0.7), "both": (1, 1), "bright": (1, 0.4), "dark": (0.4, 1)}
+WEIGHTS = {"auto": (1, 0.85), "both": (1, 1), "bright": (1, 0.4), "dark": (0.4, 1)}
 UNWANTED_SIGN = {"bright": -1, "dark": 1}
 # The first frames of a recording have no past, so they are compared with later ones, up to this one.
 FIRST_FRAMES = 8

@@ -27,6 +27,8 @@ CHANGE_LIMIT = 3.0
 POINTS, POINT_WEIGHT = 3, 15.0
 # In grey levels: how high a lone point is at half the size, and how uneven its ring is, at the least.
 LEAST_RELIEF, LEAST_UNEVENNESS = 2.0, 2.0
+# So many of the best peaks are ranked again by their neighbours within this share of the frame's longer side.
+SPREAD, NEIGHBOURHOOD = 120, 0.1
 _SQUARE = np.ones((3, 3), np.uint8)
 _RING = np.zeros((7, 7), np.uint8)
 _RING[[0, 1, 3, 5, 6, 5, 3, 1], [3, 5, 6, 5, 3, 1, 0, 1]] = 1
@@ -83,7 +85,21 @@ def peaks_of(
     peaks = np.concatenate(parts)
     if searched is not None:
         peaks = peaks[searched[peaks["row"] << peaks["level"], peaks["column"] << peaks["level"]]]
-    return peaks.take(np.argsort(-peaks["score"], kind="stable"))
+    peaks = peaks.take(np.argsort(-peaks["score"], kind="stable"))
+    peaks[:SPREAD] = _spread(peaks[:SPREAD], NEIGHBOURHOOD * max(stack.frame[0].shape))
+    return peaks
+
+
+def _spread(peaks: Array, reach: float) -> Array:
+    """Rank a peak lower for each better one of its sign nearby.
+
+    Text, a reticle or a roof gives dozens of strong peaks, which would keep a lone target from the verifier.
+    """
+    is_near = peaks["sign"][:, None] == peaks["sign"]
+    for axis in ("row", "column"):
+        places = peaks[axis] << peaks["level"]
+        is_near &= np.abs(places[:, None] - places) < reach
+    return peaks.take(np.argsort(-peaks["score"] / np.sqrt(np.tril(is_near).sum(axis=1)), kind="stable"))
 
 
 def _level_peaks(stack: Stack, level: int, weights: Weights) -> Array:

@@ -20,7 +20,7 @@ SIDE = 2 * RADIUS + 1
 CONTEXT = 2
 # Peaks are judged in batches, best first, for as long as this share of the latest ones is on targets.
 # The first batch has this size at 640 × 512, and grows with the fourth root of the number of pixels.
-BATCH, FRUITFUL_SHARE = 28, 0.15
+BATCH, FRUITFUL_SHARE = 25, 0.15
 # A spot with these log-odds is sure. The peaks at its centre on other levels then need no verdict.
 SURE_ODDS = 3.0
 # Log-odds by which a spot outranks one from the level below, so that an object beats its parts.
@@ -65,7 +65,7 @@ def spots_of(stack: Stack, peaks: Array, stills: Array, least_odds: float, most:
 
     `stills` are the single-frame detector's targets. The network judges those places too.
     """
-    size = max(round(BATCH * (stack.frame[0].size / (640 * 512)) ** 0.25), BATCH // 2)
+    size = max(round(BATCH * (stack.frame[0].size / (640 * 512)) ** 0.25), BATCH // 2 + 2)
     batch, waiting = np.concatenate([_peaks_at(stills), peaks[:size]]), peaks[size : size + LEVELS * most]
     found = np.empty(0, SPOT)
     while len(batch):
