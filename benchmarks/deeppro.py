@@ -31,6 +31,9 @@ def deeppro(clone: Path) -> Callable[[np.ndarray], list[np.ndarray]]:
     [folder] = clone.glob("log/sem_seg/RGB-T*")
     sys.path += [str(clone), str(folder)]
     network = importlib.import_module("DeepPro-Plus").detector(1, FRAMES, FRAMES).eval()
+    # The file holds a NumPy number beside the weights.
+    scalar = np.float64().__reduce__()[0], "numpy.core.multiarray.scalar"
+    torch.serialization.add_safe_globals([scalar, np.dtype, np.dtypes.Float64DType, np.dtypes.Float32DType])
     network.load_state_dict(torch.load(folder / "checkpoints/best_model.pth", "cpu")["model_state_dict"])
 
     @torch.no_grad()

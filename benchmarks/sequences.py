@@ -93,12 +93,12 @@ class Total:
 
 
 def flock_counts(frames: Sequence[Identified]) -> list[int]:
-    """The birds have no labels, but the same ones cross all three lines."""
+    """The birds have no labels, but the same ones cross all three lines, to the right."""
     paths = defaultdict(list)
     for frame in frames:
         for track, place in zip(frame.tracks, frame.places, strict=True):
             paths[track].append(place)
-    return line_counts(paths.values(), FLOCK_LINES)[:, :, 0].sum(axis=0).tolist()
+    return line_counts(paths.values(), FLOCK_LINES)[0, :, 0].tolist()
 
 
 def main() -> None:

@@ -22,7 +22,7 @@ TOLERANCE = 4.0
 def sudden_pan(
     tracklets: Sequence[Tracklet], hits: Sequence[Hit], shape: tuple[int, int]
 ) -> tuple[complex, int]:
-    """The shift that finds most of the tracks again, if they are lost without it; and how many it finds."""
+    """The shift that finds half of the tracks again, if they are lost without it; and how many it finds."""
     sure = [one for one in tracklets if one.hits >= LEAST_HITS and one.cues.odds > LEAST_ODDS]
     missed = min((one.missed for one in sure if one.track), default=math.inf)
     tracks = [one for one in sure if one.track and one.missed == missed <= MOST_HIDDEN and not one.merged]
@@ -49,5 +49,5 @@ def sudden_pan(
     is_jump &= in_view(places, reach.max()) & (np.abs(places[:, None] - others) > TOLERANCE).all(axis=1)
     shift = max(sorted(ways[is_jump].tolist(), key=abs)[: 4 * len(tracks)], key=found, default=0j)
     count = found(shift)
-    is_agreed = count > 2 * unmoved and 2 * count > in_view(expected + shift, 0).sum()
+    is_agreed = count > 2 * unmoved and 2 * count >= in_view(expected + shift, 0).sum()
     return (shift, count) if is_agreed else (0j, 0)
