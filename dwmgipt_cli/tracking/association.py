@@ -67,7 +67,7 @@ def link_ratios(
     squared = np.abs(np.array([hit.place for hit in hits]) - expected[:, None]) ** 2
     variance = variance + noise
     ratios = (
-        _with_jolts(squared, variance, size, np.count_nonzero(own_odds > 0))
+        _with_jolts(squared, variance, size, int((own_odds > 0).sum()))
         - clutter
         - _dimming(magnitude, magnitudes)
     )
