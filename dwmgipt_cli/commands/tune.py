@@ -181,5 +181,5 @@ def command(
         if not options["quiet"]:
             print_result(report)
             say(advice)
-        for text in tune_footage.warnings(camera, footage, aim):
+        for text in tune_footage.warnings(camera, start, footage, aim):
             say(f"Warning: {text}")

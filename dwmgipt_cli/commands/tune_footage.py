@@ -152,7 +152,7 @@ def report(fit: CameraFit, start: Settings, footage: Footage) -> str:
     )
 
 
-def warnings(fit: CameraFit, footage: Footage, aim: Aim) -> list[str]:
+def warnings(fit: CameraFit, start: Settings, footage: Footage, aim: Aim) -> list[str]:
     counts, texts = fit.after.counts, []
     rate = "one false detection in 20 frames" if aim.max_fa is None else f"--max-fa {MILLION * aim.max_fa:g}"
     if fit.movers:
@@ -165,6 +165,11 @@ def warnings(fit: CameraFit, footage: Footage, aim: Aim) -> list[str]:
         texts.append(
             f"the footage is too short to show {rate}, with {counted(counts.frames, 'frame')} held out, "
             "so the preset is no looser than the start. Give more footage."
+        )
+    if (area := fit.settings.targets.min_area) > start.targets.min_area:
+        texts.append(
+            f"to be rid of specks, the preset drops every detection of fewer than {area} pixels. "
+            "If your targets can be that small, remove targets.min_area from it."
         )
     if footage.targets < ENOUGH_TARGETS:
         texts.append("so few targets were added that the limits are rough. Give more footage or --budget.")

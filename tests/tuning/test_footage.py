@@ -46,12 +46,13 @@ def cells(done, first):
 def test_a_lamp_and_flickering_pixels_go_and_a_target_stays(tune):
     def frame(seed, *spots):
         pixels = spots_on(noise(SHAPE, seed=seed), [(12, 14, 70), *spots])
-        pixels[5 + seed * 7 % 38, 24 + seed * 11 % 35] += 90
+        pixels[5 + seed * 7 % 38, 24 + seed * 11 % 35] += 170
         return as_bytes(pixels)
 
-    done = tune([frame(seed) for seed in range(12)])
+    done = tune([frame(seed) for seed in range(12)], targets=48)
     assert float(cells(done, "before")[1]) > 1.5 and float(cells(done, "after")[1]) == 0
     assert "too short" in done.stderr and "not empty" not in done.stderr
+    assert "remove targets.min_area" in done.stderr
     assert load_settings(config=Path("cam/camera.yaml")).min_confidence >= load_settings().min_confidence
     (found,) = detect(frame(40, (15, 35, 40)), config="cam/camera.yaml").detections
     assert (round(found.x), round(found.y)) == (15, 35)
