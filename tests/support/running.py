@@ -86,11 +86,19 @@ class Video:
         )
 
 
+def _content(path):
+    if path.suffix == ".png":
+        # ISA-L now and then packs the same pixels into other bytes.
+        with Image.open(path) as image:
+            return image.mode, image.size, image.tobytes()
+    return Video(path) if path.suffix == ".mp4" else path.read_bytes()
+
+
 def results(out):
     """Everything in a folder that does not depend on the clock, stray files included."""
     timed = ("run.json", "record.sqlite", "frames.csv")
     files = {
-        path.relative_to(out).as_posix(): Video(path) if path.suffix == ".mp4" else path.read_bytes()
+        path.relative_to(out).as_posix(): _content(path)
         for path in out.rglob("*")
         if path.is_file() and path.name not in timed
     }

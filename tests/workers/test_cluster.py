@@ -117,7 +117,7 @@ def test_a_lost_worker_changes_nothing_and_the_job_resumes(job, scheduler, worke
     result = dwmgipt(*command, out, "--scheduler", scheduler[1])
     assert result.exit_code == 1 and "unseen.png: a Dask worker cannot see" in result.stderr
     assert (counts(out)["processed"], counts(out)["failed"]) == (3, 2)
-    assert (out / "mask/clip/000007.png").read_bytes() == local["mask/clip/000007.png"]
+    assert results(out)["mask/clip/000007.png"] == local["mask/clip/000007.png"]
 
 
 def test_tracks_are_those_of_a_local_run(job, scheduler, worker, stack, dwmgipt, tmp_path):
