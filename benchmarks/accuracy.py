@@ -3,11 +3,9 @@
     python benchmarks/accuracy.py DATA [--only TABLES] [--network FILE] [--write]
 
 The held-out frames are split into five folds, and each is scored by an outline and a confidence that were
-fitted without it. --write fits them on all folds, and saves them in configs/default.yaml. The scenes in
-scene_labels.csv are model-labelled, from thumbnails.
+fitted without it. --write fits them on all folds, and saves them in configs/default.yaml.
 """
 
-import csv
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -37,10 +35,11 @@ SAYS = {"sirst": 2, "irstd": 3.5, "nudt": 1.5, "empty": 0.8, "clutter": 0.7}
 SAYS |= {"clips": 1, "drones": 1, "people": 0.7, "dim": 0}
 # Every so many frames of a sequence are taken.
 STEPS = {"clips": 100, "drones": 30}
-SCENES = ("sky", "sea", "urban", "mountain", "vegetation")
+# These sets also give copies with noise, and with their targets erased.
+COPIED = ("sirst", "irstd", "nudt", "empty")
 FILTERS = {"nearest": cv2.INTER_NEAREST, "linear": cv2.INTER_LINEAR, "cubic": cv2.INTER_CUBIC}
 FILTERS |= {"Lanczos": cv2.INTER_LANCZOS4}
-FOLDS, STIFFNESS, SCENE_STIFFNESS = 5, 1, 10
+FOLDS, STIFFNESS = 5, 1
 # The fit is made on cameras that the network knows. On the cameras left out it is less sure of real targets,
 # so these log-odds are added to every confidence.
 NEW_CAMERA = 0.6
@@ -51,13 +50,10 @@ class Frame:
     """`fold` is None for a made-up frame, which is never scored."""
 
     example: Example
-    scene: str = ""
     fold: int | None = None
 
 
 def read_frames(data: Path, start: Settings, every: int) -> list[Frame]:
-    with Path(__file__).with_name("scene_labels.csv").open(newline="", encoding="utf-8") as table:
-        scenes = {f"{row['set']}/{row['frame']}": row["scene"] for row in csv.DictReader(table)}
     frames = []
     for name, say in SAYS.items():
         kind = "empty" if name in ("empty", "clutter") else "datasets"
@@ -72,8 +68,8 @@ def read_frames(data: Path, start: Settings, every: int) -> list[Frame]:
         examples = read_examples(listed, start)
         alike = np.unique(keys, return_inverse=True)[1] if name in STEPS else scenes_of(examples)
         folds = (folds_by_scene(alike, FOLDS) + len(frames)) % FOLDS
-        frames += map(Frame, examples, (scenes.get(key, "") for key in keys), folds.tolist())
-    copies = altered_copies([one.example for one in frames if one.scene])
+        frames += map(Frame, examples, folds.tolist())
+    copies = altered_copies([one.example for one in frames if one.example.dataset in COPIED])
     folds = {one.example: one.fold for one in frames}
     frames += [Frame(copy, fold=folds[original]) for original, copy in copies]
     return frames + [Frame(one) for one in (plain_examples("bright")[::2] + sky_examples("bright"))[::every]]
@@ -86,24 +82,22 @@ class Trial:
         self.frames, self.scored = frames, [one for one in frames if not one.example.made_up]
         lenient = schema.changed(start, {"min_confidence": 0.2})
         self.views = {one: next(views_of(one.example, lenient)) for one in frames}
-        self.whole = self.fit(start, frames, STIFFNESS)
-        self.folds = [
-            self.fit(start, [one for one in frames if one.fold != k], STIFFNESS) for k in range(FOLDS)
-        ]
+        self.whole = self.fit(start, frames)
+        self.folds = [self.fit(start, [one for one in frames if one.fold != k]) for k in range(FOLDS)]
 
-    def fit(self, settings: Settings, frames: Sequence[Frame], stiffness: float) -> Settings:
+    def fit(self, settings: Settings, frames: Sequence[Frame]) -> Settings:
         for fit in FITS.values():
-            settings = fit([self.views[one] for one in frames], settings, stiffness)
+            settings = fit([self.views[one] for one in frames], settings, STIFFNESS)
         bias = round(settings.learned.confidence.bias + NEW_CAMERA, 2)
         return schema.changed(settings, {"learned.confidence.bias": bias})
 
-    def blobs(self, one: Frame, folds: Sequence[Settings] = ()) -> list:
-        learned = (folds or self.folds)[one.fold].learned
+    def blobs(self, one: Frame) -> list:
+        learned = self.folds[one.fold].learned
         return [spot.blob for batch in self.views[one].batches for spot in batch.judged(learned)]
 
-    def counts(self, least: float, folds: Sequence[Settings] = ()) -> Iterator[tuple[Frame, Counts]]:
+    def counts(self, least: float) -> Iterator[tuple[Frame, Counts]]:
         for one in self.scored:
-            blobs = [blob for blob in self.blobs(one, folds) if blob.confidence >= least]
+            blobs = [blob for blob in self.blobs(one) if blob.confidence >= least]
             yield one, count_frame(mask_of(blobs, one.example.frame.shape), one.example.labels)
 
     def detected(self, changes: Callable[[Settings], Settings]) -> Iterator[tuple[Frame, Counts]]:
@@ -158,22 +152,6 @@ def earlier(trial: Trial) -> None:
     print_rows({name: trial.detected(lambda _, own=own: own) for name, own in named.items()})
 
 
-def scenes(trial: Trial) -> None:
-    rows = []
-    for scene in SCENES:
-        own = [one for one in trial.scored if one.scene == scene]
-        refitted = [
-            trial.fit(start, [one for one in own if one.fold != k], SCENE_STIFFNESS)
-            for k, start in enumerate(trial.folds)
-        ]
-        totals = [
-            sum((n for one, n in trial.counts(trial.whole.min_confidence, folds) if one in own), Counts())
-            for folds in (trial.folds, refitted)
-        ]
-        rows.append([scene, str(totals[0].targets), *map(cell, totals)])
-    print_table(["Scene", "Targets", "default", "Refitted to the scene"], rows)
-
-
 def parts(trial: Trial) -> None:
     cues = (name for name in vars(trial.whole.learned.confidence) if name != "bias" and "network" not in name)
     variants = {"no cues": {f"learned.confidence.{name}": 0 for name in cues}}
@@ -214,7 +192,7 @@ def write(fitted: Settings) -> None:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (presets, earlier, scenes, parts, enlarged)}
+    tables = {table.__name__: table for table in (presets, earlier, parts, enlarged)}
     parser = parser_for(__doc__, tables)
     parser.add_argument("data", type=Path, metavar="DATA")
     parser.add_argument("--network", help="a file from training/train.py, in place of the shipped one")
