@@ -1,5 +1,6 @@
 """Frames to run `detect` on, and ways to look at what it leaves."""
 
+import contextlib
 import csv
 import json
 import subprocess
@@ -8,7 +9,7 @@ import time
 
 import av
 import numpy as np
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 
 # These tests are about files, so they use the simplest method.
 QUICK = ("--method", "tophat", "--jobs", "1")
@@ -89,7 +90,7 @@ class Video:
 def _content(path):
     if path.suffix == ".png":
         # ISA-L now and then packs the same pixels into other bytes.
-        with Image.open(path) as image:
+        with contextlib.suppress(UnidentifiedImageError), Image.open(path) as image:
             return image.mode, image.size, image.tobytes()
     return Video(path) if path.suffix == ".mp4" else path.read_bytes()
 
