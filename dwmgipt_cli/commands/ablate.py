@@ -2,14 +2,13 @@
 
 import functools
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import click
 
 from dwmgipt_cli.commands import fitting
-from dwmgipt_cli.commands.experiment import Finite, print_result
-from dwmgipt_cli.commands.options import chosen_settings, jobs_option
+from dwmgipt_cli.commands.experiment import print_result
+from dwmgipt_cli.commands.options import PATH, Finite, chosen_settings, jobs_option
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.experiments.variants import method_of, with_ignore_mask_found
 from dwmgipt_cli.pipeline.settings import Settings
@@ -40,7 +39,7 @@ def _rows(
 
 
 @click.command("ablate")
-@click.argument("datasets", metavar="DATASET...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.argument("datasets", metavar="DATASET...", nargs=-1, required=True, type=PATH)
 @click.option(
     "--at-fa",
     type=Finite(0, MILLION),

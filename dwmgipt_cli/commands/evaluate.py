@@ -14,6 +14,7 @@ from dwmgipt_cli.commands.experiment import (
     scoring_options,
     warn_of_idle,
 )
+from dwmgipt_cli.commands.options import PATH
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.extras import require
 from dwmgipt_cli.progress import say
@@ -24,7 +25,6 @@ from dwmgipt_cli.scoring.metrics import RocOptions, Row
 from dwmgipt_cli.scoring.saved import open_results
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
-PATH = click.Path(path_type=Path)
 
 
 def _plot(figures: Row, name: str, options: RocOptions, path: Path) -> None:

@@ -10,13 +10,13 @@ import click
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
-from dwmgipt_cli.commands.experiment import Finite, label_options, together
-from dwmgipt_cli.commands.options import quiet_option, settings_options
+from dwmgipt_cli.commands.experiment import label_options
+from dwmgipt_cli.commands.options import PATH, Finite, quiet_option, settings_options, together
 from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.pipeline.frame import bright_views, left_out
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.progress import say
-from dwmgipt_cli.readers.images import find_ignore_mask, read_ignore_mask
+from dwmgipt_cli.readers.images import ignored_pixels
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.readers.selection import parse_roi
 from dwmgipt_cli.scoring.columns import MILLION, UNDEFINED
@@ -34,7 +34,7 @@ fitting_options = together(
     click.option(
         "--empty",
         multiple=True,
-        type=click.Path(path_type=Path),
+        type=PATH,
         metavar="FRAMES",
         help="A folder or video in which no frame has a target. May be given again.",
     ),
@@ -133,14 +133,9 @@ def _example(listed: Listed, picture: Picture, settings: Settings, ignore: Array
     return Example(listed.dataset, frame, labels.reached(frame.shape), listed.weight, ignore, boxes=labels)
 
 
-def ignored_pixels(settings: Settings) -> Array | None:
-    mask_file = find_ignore_mask(settings.input, None)
-    return read_ignore_mask(mask_file, settings.input.max_pixels) if mask_file else None
-
-
 def read_examples(frames: Sequence[Listed], settings: Settings) -> list[Example]:
     """A frame that cannot be used stops the fit, which would otherwise differ from the one asked for."""
-    ignore, examples = ignored_pixels(settings), []
+    ignore, examples = ignored_pixels(settings.input), []
     read = pictures((listed.pair.position for listed in frames), settings.input)
     for listed, picture in zip(frames, read, strict=True):
         if isinstance(picture, str):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from dwmgipt_cli.commands.options import quiet_option
+from dwmgipt_cli.commands.options import PATH, quiet_option
 from dwmgipt_cli.errors import UsageError
 from dwmgipt_cli.extras import require
 from dwmgipt_cli.writers.atomic import write_atomic
@@ -13,7 +13,7 @@ from dwmgipt_cli.writers.layout import REPORT
 
 
 @click.command("report")
-@click.argument("out", type=click.Path(path_type=Path))
+@click.argument("out", type=PATH)
 @click.option(
     "-o",
     "--output",

@@ -11,8 +11,8 @@ import click
 
 from dwmgipt_cli import schema
 from dwmgipt_cli.commands import fitting, tune_footage
-from dwmgipt_cli.commands.experiment import Finite, print_result, warn_of_idle
-from dwmgipt_cli.commands.options import chosen_settings, jobs_option
+from dwmgipt_cli.commands.experiment import print_result, warn_of_idle
+from dwmgipt_cli.commands.options import PATH, Finite, chosen_settings, jobs_option
 from dwmgipt_cli.commands.tune_labelled import fit_labelled
 from dwmgipt_cli.detectors.registry import detector_for
 from dwmgipt_cli.errors import FrameError, UsageError
@@ -21,6 +21,7 @@ from dwmgipt_cli.extras import require
 from dwmgipt_cli.pipeline.presets import to_yaml
 from dwmgipt_cli.pipeline.settings import Settings
 from dwmgipt_cli.progress import say
+from dwmgipt_cli.readers.images import ignored_pixels
 from dwmgipt_cli.scoring.columns import MILLION
 from dwmgipt_cli.tuning.camera import Aim, CameraFit, CameraFitter
 from dwmgipt_cli.tuning.fitting import PARTS
@@ -69,7 +70,7 @@ def _fit_footage(
     frames: Sequence[fitting.Listed], start: Settings, aim: Aim, seconds: float, options: dict[str, Any]
 ) -> tuple[CameraFit, tune_footage.Footage]:
     quiet, jobs = options["quiet"], options["jobs"] or available_cores()
-    ignore, positions = fitting.ignored_pixels(start), [one.pair.position for one in frames if one.is_empty]
+    ignore, positions = ignored_pixels(start.input), [one.pair.position for one in frames if one.is_empty]
     try:
         footage = tune_footage.read_footage(positions, start, ignore, PLANNED * seconds * jobs, quiet=quiet)
         return CameraFitter(start, footage.clips, ignore, aim, footage.targets, jobs, quiet).fit(), footage
@@ -81,7 +82,7 @@ def _write_camera(fit: CameraFit, heading: str, out: Path, mask_file: Path, plot
     """Write the preset, its mask and its plot, and return what to say of them."""
     settings, text = fit.settings, f"Use it with `dwmgipt detect --config {out}`."
     if fit.spots is not None:
-        ignore = fitting.ignored_pixels(settings)
+        ignore = ignored_pixels(settings.input)
         with _writing(mask_file):
             write_atomic(mask_file, encode_image(fit.spots if ignore is None else fit.spots | ignore))
         settings = schema.changed(settings, {"input.ignore_mask": mask_file.name})
@@ -95,7 +96,7 @@ def _write_camera(fit: CameraFit, heading: str, out: Path, mask_file: Path, plot
 
 
 @click.command("tune")
-@click.argument("datasets", metavar="[DATASET]...", nargs=-1, type=click.Path(path_type=Path))
+@click.argument("datasets", metavar="[DATASET]...", nargs=-1, type=PATH)
 @click.option(
     "-o",
     "--out",

@@ -14,7 +14,7 @@ from dwmgipt_cli.errors import FrameError, UsageError
 from dwmgipt_cli.experiments.trials import Trial, frame_keys, load_trial, run_trial, save_trial, variant_key
 from dwmgipt_cli.experiments.variants import Variant
 from dwmgipt_cli.progress import progress
-from dwmgipt_cli.readers.images import find_ignore_mask, read_ignore_mask
+from dwmgipt_cli.readers.images import ignored_pixels
 from dwmgipt_cli.readers.picture import Picture
 from dwmgipt_cli.scoring.dataset import Pair, evenly_spread, read_pairs
 from dwmgipt_cli.workers.machine import available_cores
@@ -105,8 +105,7 @@ def run_variants(
     """
     keys, runs, costs = frame_keys(pairs), [], []
     for variant in variants:
-        folder, mask = work / variant_key(variant, seed), find_ignore_mask(variant.settings.input, None)
-        ignore = read_ignore_mask(mask, variant.settings.input.max_pixels) if mask else None
+        folder, ignore = work / variant_key(variant, seed), ignored_pixels(variant.settings.input)
         paths = {pair.name: folder / f"{key}.npz" for pair, key in zip(pairs, keys, strict=True)}
         runs.append(VariantRun(variant, seed, ignore, paths, shown))
         if overwrite:

@@ -55,3 +55,9 @@ def read_ignore_mask(path: Path, max_pixels: int) -> Array:
     if mask.all():
         raise UsageError(f"the ignore mask {path} covers every pixel. Make the pixels to search black.")
     return mask
+
+
+def ignored_pixels(settings: InputSettings) -> Array | None:
+    """The mask that the settings name, if they name one."""
+    path = find_ignore_mask(settings, None)
+    return read_ignore_mask(path, settings.max_pixels) if path else None

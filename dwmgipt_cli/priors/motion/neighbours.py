@@ -32,11 +32,10 @@ def pyramid_of(image: Array, halvings: int = HALVINGS) -> list[Array]:
 
 @dataclass
 class View:
-    """A frame as float32 in the input's units, less `offset`; and the size of a grey level in those units."""
+    """A frame as float32 in the input's units, perhaps less a constant; and a grey level in those units."""
 
     image: Array
     unit: float
-    offset: float = 0.0
 
     @cached_property
     def pyramid(self) -> list[Array]:
@@ -48,7 +47,7 @@ class View:
 
     @cached_property
     def negative(self) -> "View":
-        return View(255 - self.image, self.unit, self.offset)
+        return View(255 - self.image, self.unit)
 
     @cached_property
     def sketch(self) -> Array:
@@ -69,7 +68,7 @@ def view_of(frame: Array) -> View:
     # float32 would lose the detail of values that lie far from zero.
     offset = low if abs(low) > 2**16 * unit > 0 else 0.0
     image = np.subtract(frame, offset, dtype=np.float64) if offset else frame
-    return View(image.astype(np.float32, order="C"), min(max(unit, span / 2**16), span / 16) or 1.0, offset)
+    return View(image.astype(np.float32, order="C"), min(max(unit, span / 2**16), span / 16) or 1.0)
 
 
 @dataclass(frozen=True)
