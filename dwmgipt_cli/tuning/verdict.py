@@ -94,7 +94,10 @@ def best_cut(at_cuts: Sequence[Counts], max_fa: float | None, start: Counts | No
             return start is None or not _losses(start, counts, None), merit
         return -max(counts.fa, max_fa), counts.pd, merit
 
-    return max(range(len(at_cuts)), key=rank)
+    ranks = [rank(index) for index in range(len(at_cuts))]
+    best = [index for index, own in enumerate(ranks) if own == max(ranks)]
+    # Few frames score many thresholds alike. The middle one leaves room on both sides for new frames.
+    return best[len(best) // 2]
 
 
 def changes(before: Sequence[Counts], after: Sequence[Counts]) -> str:

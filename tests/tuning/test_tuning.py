@@ -261,6 +261,12 @@ def test_the_best_cut_with_and_without_a_limit():
     assert [best_cut(cuts, limit) for limit in (None, 1, 0.01, 0.009, 0)] == [1, 0, 1, 2, 3]
 
 
+@pytest.mark.parametrize("limit", [None, 1])
+def test_of_equally_good_cuts_the_middle_one_is_taken(limit):
+    perfect, blind = Counts(1, 1000, 10, 10, 0, 0, 90, 100), Counts(1, 1000, 10, 0, 0, 0, 0, 100)
+    assert best_cut([perfect] * 5 + [blind] * 2, limit) == 2
+
+
 def test_reliability_compares_confidence_with_the_share_that_hit():
     low, high = reliability([(0.0, False), (0.05, False), (0.75, True), (0.85, False)])
     assert (low.candidates, low.real, high.real) == (2, 0, 0.5)
