@@ -42,7 +42,7 @@ FILTERS |= {"Lanczos": cv2.INTER_LANCZOS4}
 FOLDS, STIFFNESS = 5, 1
 # The fit is made on cameras that the network knows. On the cameras left out it is less sure of real targets,
 # so these log-odds are added to every confidence.
-NEW_CAMERA = 0.6
+NEW_CAMERA = 0.9
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ look at `test_splits` only when they are final.
 """
 
 import argparse
+import itertools
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -81,8 +82,26 @@ def test_splits(options: argparse.Namespace, presets: dict[str, Settings]) -> No
     print_table(["IoU / Pd / Fa", *(folder.name for folder in folders)], rows)
 
 
+def displaced(options: argparse.Namespace, _: dict[str, Settings]) -> None:
+    """Move each mask of the training splits by up to a pixel, to where it covers the most light."""
+    steps, rows = list(itertools.product((0, -1, 1), repeat=2)), []
+    for name in ("sirst", "irstd", "nudt"):
+        moves, shared, either = [], 0, 0
+        for example in examples_in(options.data / name, 20 if options.quick else 1):
+            frame, mask = np.pad(example.frame, 1, "edge"), np.pad(example.labels.mask, 1)
+            count, parts = cv2.connectedComponents(mask.view(np.uint8))
+            for part in range(1, count):
+                pixels = np.argwhere(parts == part)
+                moves.append(max(steps, key=lambda step: frame[tuple((pixels + step).T)].mean()))
+                kept = np.count_nonzero(parts[tuple((pixels + moves[-1]).T)] == part)
+                shared, either = shared + kept, either + 2 * len(pixels) - kept
+        shares = np.mean([(max(move) > 0, min(move) < 0) for move in moves], axis=0)
+        rows.append([name, str(len(moves)), *(f"{100 * one:.1f}" for one in (*shares, shared / either))])
+    print_table(["Set", "Targets", "Moved down or right, %", "Up or left, %", "IoU with the labels"], rows)
+
+
 def main() -> None:
-    tables = {table.__name__: table for table in (left_out, test_splits)}
+    tables = {table.__name__: table for table in (left_out, test_splits, displaced)}
     parser = parser_for(__doc__, tables)
     parser.set_defaults(only=["left_out"])
     parser.add_argument("data", type=Path, metavar="DATA")

@@ -49,16 +49,15 @@ solver:
 learned:
   network: stills-3
   from_solver: true
-  screening_margin: 1.0
+  screening_margin: 3.0
   even_significance: 6.5
   outline:
     bias: -0.21
-    network: 0.68
-    share: 0.25
+    network: 0.69
+    share: 0.24
   confidence:
-    bias: 0.46
-    network: 0.54
-    search: 0.17
-    rivals: -1.71
-    companions: 1.39
-    outshone: -0.53
+    bias: 1.0
+    network: 0.63
+    rivals: -1.86
+    companions: 1.6
+    outshone: -0.59

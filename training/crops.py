@@ -48,12 +48,12 @@ def _clutter(frame: Frame, y: int, x: int, reach: int) -> float:
     return float(cv2.meanStdDev(around)[1][0, 0])
 
 
-def _excuse_cut(frame: Frame) -> None:
-    """Ask nothing about targets that the crop cuts, or any bright corner at a frame's edge would pass."""
-    targets = frame.labels >= TARGET
-    if targets[[0, -1]].any() or targets[:, [0, -1]].any():
+def _excuse_cut(labels: Array, rows: list[int], columns: list[int]) -> None:
+    """Ask nothing about targets that these edges cut, or any bright corner at a frame's edge would pass."""
+    targets = labels >= TARGET
+    if targets[rows].any() or targets[:, columns].any():
         parts = cv2.connectedComponents(targets.view(np.uint8))[1]
-        frame.labels[targets & np.isin(parts, [parts[[0, -1]], parts[:, [0, -1]].T])] = UNKNOWN
+        labels[targets & np.isin(parts, np.vstack([parts[rows], parts[:, columns].T]))] = UNKNOWN
 
 
 class Source:
@@ -93,11 +93,18 @@ class Source:
 
 @dataclass(frozen=True)
 class Crop:
-    """`grey` and `labels` (side, side), and the decoy that it was cut around, if any."""
+    """What the search sees, the top left corner of the U-Net's window in it, and its decoy, if any."""
 
-    grey: Array
-    labels: Array
+    frame: Frame
+    corner: Array
     decoy: tuple[Source, int] | None = None
+
+    def window(self, side: int, is_mirrored: bool) -> Frame:
+        (top, left), room = self.corner, len(self.frame.grey) - side
+        grey, labels = (one[top:, left:][:side, :side].copy() for one in (self.frame.grey, self.frame.labels))
+        # Where the window's edge is the crop's, the crop has already decided.
+        _excuse_cut(labels, *([0] * int(at > 0) + [-1] * int(at < room) for at in self.corner))
+        return Frame(cv2.flip(grey, 1), cv2.flip(labels, 1)) if is_mirrored else Frame(grey, labels)
 
 
 class Crops:
@@ -138,7 +145,7 @@ class Crops:
         if least <= height < 230:
             paste(frame, *placed, height)
 
-    def _real(self, side: int) -> Crop:
+    def _real(self, side: int, window: int) -> Crop:
         random = self.random
         source = self.sources[np.searchsorted(self.shares, random.random() * self.shares[-1])]
         kind, decoy = random.random(), None
@@ -152,19 +159,20 @@ class Crops:
             y, x = random.integers(source.frames[index].grey.shape)
         is_plain = random.random() < self.plain
         is_zoomed, is_overlaid, is_crowded = random.random(3) + is_plain < (ZOOMED, OVERLAID, CROWDED)
-        frame = self._cut(source.frames[index], np.array([y, x]), side, is_zoomed)
+        frame, corner = self._cut(source.frames[index], np.array([y, x]), side, window, is_zoomed)
         if is_overlaid:
             add_overlay(frame, random)
             decoy = None
         if is_crowded:
             self._add_crowd(frame)
         elif random.random() < PASTED:
-            for y, x in random.integers(6, side - 6, (random.integers(1, 3), 2)):
+            for y, x in corner + random.integers(6, window - 6, (random.integers(1, 3), 2)):
                 self._add_target(frame, source, y, x, is_plain)
-        _excuse_cut(frame)
+        _excuse_cut(frame.labels, [0, -1], [0, -1])
         # Noise would hide what tells a look-alike from a target, and teach doubt of every noisy target.
         is_alike = decoy is not None and source.lure[decoy[1]] > 0.1
-        return self._flipped(frame if is_plain else degraded(frame, random, may_drown=not is_alike), decoy)
+        frame = frame if is_plain else degraded(frame, random, may_drown=not is_alike)
+        return self._flipped(Crop(frame, corner, decoy), window)
 
     def _add_crowd(self, frame: Frame) -> None:
         """Many of one size, wherever they stand out: a flock may cross anything."""
@@ -178,14 +186,15 @@ class Crops:
             if height < 200 and (placed := place(frame, stamps[random.integers(3)], y, x)):
                 paste(frame, *placed, height)
 
-    def _cut(self, whole: Frame, at: Array, side: int, is_zoomed: bool) -> Frame:
-        """A crop that holds the place `at`. As in detection, it is moved inwards at the frame's edge."""
+    def _cut(self, whole: Frame, at: Array, side: int, window: int, is_zoomed: bool) -> tuple[Frame, Array]:
+        """A crop, and its window that holds the place `at`. Both are moved inwards at the frame's edge."""
         random, shape = self.random, np.array(whole.grey.shape)
-        centre = at + random.integers(-side // 4, side // 4 + 1, 2)
+        middle = at + random.integers(-window // 4, window // 4 + 1, 2)
         matrix = np.eye(2, 3)
         if is_zoomed:
             matrix = cv2.getRotationMatrix2D((0, 0), random.normal(0, 12), log_uniform(random, 0.55, 1.4))
-        centre = np.minimum(np.maximum(centre, side // 2), shape - side // 2)
+        centre = np.clip(middle + random.integers(-CELL, CELL, 2), side // 2, shape - side // 2)
+        offset = np.linalg.solve(matrix[:, :2], (middle - centre)[::-1])[::-1]
         matrix[:, 2] = centre[::-1] - matrix[:, :2] @ (side // 2, side // 2)
         grey, labels = (
             cv2.warpAffine(image, matrix, (side, side), None, how | cv2.WARP_INVERSE_MAP, cv2.BORDER_REFLECT)
@@ -196,16 +205,22 @@ class Crops:
         )
         if is_zoomed:
             labels[labels == TARGET] = ROUGH_TARGET
-        return Frame(grey, labels)
+        return Frame(grey, labels), np.clip(offset + (side - window) // 2, 0, side - window).astype(int)
 
-    def _flipped(self, frame: Frame, decoy: tuple[Source, int] | None = None) -> Crop:
+    def _flipped(self, crop: Crop, window: int) -> Crop:
         # Mostly upright: what stands on the ground looks different from what flies.
-        mirror, flip, swap = self.random.random(3) < (0.5, 0.3, 0.25)
-        images = [image[:: -1 if flip else 1, :: -1 if mirror else 1] for image in (frame.grey, frame.labels)]
-        grey, labels = (image.T if swap else image for image in images)
-        return Crop(np.ascontiguousarray(grey, np.float32), np.ascontiguousarray(labels), decoy)
+        flip, mirror, swap = self.random.random(3) < (0.3, 0.5, 0.25)
+        steps = np.s_[:: -1 if flip else 1, :: -1 if mirror else 1]
+        grey, labels = (one[steps].T if swap else one[steps] for one in (crop.frame.grey, crop.frame.labels))
+        corner = np.where([flip, mirror], len(grey) - window - crop.corner, crop.corner)
+        frame = Frame(np.ascontiguousarray(grey, np.float32), np.ascontiguousarray(labels))
+        return Crop(frame, corner[:: -1 if swap else 1], crop.decoy)
 
-    def draw(self, side: int) -> Crop:
-        if self.random.random() < MADE_UP:
-            return self._flipped(made_up(self.random, side, self.stamps))
-        return self._real(side)
+    def _made_up(self, side: int, window: int) -> Crop:
+        frame = made_up(self.random, side, self.stamps)
+        places = np.argwhere(frame.labels >= (TARGET if frame.labels.max() >= TARGET else BACKGROUND))
+        middle = self.random.choice(places) + self.random.integers(-window // 3, window // 3 + 1, 2)
+        return self._flipped(Crop(frame, np.clip(middle - window // 2, 0, side - window)), window)
+
+    def draw(self, side: int, window: int) -> Crop:
+        return (self._made_up if self.random.random() < MADE_UP else self._real)(side, window)

@@ -7,12 +7,13 @@ import cv2
 import numpy as np
 import torch
 from frames import Frame, read_set
+from muon import Learner
 from numpy.random import Generator
 from overlays import add_overlay
 from PIL import Image
 from scenes import degraded, made_up
 from torch import Tensor, nn
-from train import HELD_OUT, Learner
+from train import HELD_OUT
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.pipeline.enlargement import FACTORS, patches_of

@@ -126,26 +126,26 @@ def _pictures(folder: Path, wanted: list[str]) -> Iterator[tuple[str, Array]]:
                 yield str(index), picture.to_ndarray(format="gray")
 
 
-def boxed_frames(folder: Path, most: int, held_out: set[str]) -> Iterator[Frame]:
+def boxed_frames(folder: Path, most: int, held_out: set[str], part: slice) -> Iterator[Frame]:
     """At most so many labelled frames of a folder with `labels.csv`, evenly spread."""
     rows = read_labels(folder)
     keys = [key for key in rows if not is_held_out(f"{folder.name}/{Path(key).stem}", held_out)]
     if keys[0].isdigit():
         most = min(most, FRAMES_A_SEQUENCE)
-    for key, pixels in _pictures(folder, keys[:: -(-len(keys) // most)]):
+    for key, pixels in _pictures(folder, keys[:: -(-len(keys) // most)][part]):
         grey, labels = to_grey(pixels), np.zeros(pixels.shape, np.uint8)
         for row in rows[key]:
             _mark(grey, labels, row)
         yield Frame(grey, labels)
 
 
-def read_set(folder: Path, held_out: set[str]) -> list[Frame]:
-    """The frames of a set, but for the stills and sequences that are listed as `SET/NAME` in `held_out`."""
+def read_set(folder: Path, held_out: set[str], part: slice = np.s_[:]) -> list[Frame]:
+    """A part of a set's frames, without the stills and sequences that `held_out` lists as `SET/NAME`."""
     boxed = sorted(path.parent for path in folder.glob("**/labels.csv"))
     kept = [path for path in boxed or stills_in(folder) if f"{folder.name}/{path.stem}" not in held_out]
     if boxed:
         most = -(-FRAMES_A_SET // len(kept))
-        frames = [frame for path in kept for frame in boxed_frames(path, most, held_out)]
+        frames = [frame for path in kept for frame in boxed_frames(path, most, held_out, part)]
     else:
-        frames = [masked_frame(path) for path in kept]
+        frames = [masked_frame(path) for path in kept[part]]
     return [excuse_plain_spots(frame) for frame in frames]

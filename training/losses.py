@@ -8,24 +8,32 @@ from torch import Tensor
 from torch.nn import functional
 
 from dwmgipt_cli.arrays import Array
+from dwmgipt_cli.priors.learned.network import CELL
 
-ROUGH_OUTLINE, FAR_FROM_TARGETS, OUTLINE_WEIGHT, SEARCH_MISS = 0.2, 0.008, 3.0, 4.0
+ROUGH_OUTLINE, FAR_FROM_TARGETS, OUTLINE_WEIGHT, SEARCH_MISS = 0.2, 0.008, 3.0, 8.0
 
 
 def _grown(mask: Array, by: int) -> Array:
     return cv2.dilate(mask.astype(np.uint8), np.ones((2 * by + 1, 2 * by + 1), np.uint8)) > 0
 
 
+def _cells(image: Array, side: int) -> Array:
+    """The highest value in each cell of side × side pixels."""
+    return cv2.dilate(image, np.ones((side, side), np.uint8), anchor=(0, 0))[::side, ::side]
+
+
+def _targets_by_cell(targets: Array, side: int) -> Array:
+    return _cells(cv2.connectedComponents(targets.view(np.uint8), ltype=cv2.CV_16U)[1], side).astype(np.int64)
+
+
 def _answers(labels: Array) -> tuple[Array, Array, Array]:
     """For one crop: each cell's target from 1, the background cells, each pixel's say in outlines."""
     targets = labels >= TARGET
-    parts = cv2.connectedComponents(targets.astype(np.uint8), ltype=cv2.CV_16U)[1]
-    cells = cv2.dilate(parts, np.ones((2, 2), np.uint8), anchor=(0, 0))[::2, ::2]
     say = np.full(labels.shape, FAR_FROM_TARGETS, np.float32)
     say[_grown(labels != BACKGROUND, 2)] = 0
     say[_grown(targets, 5)] = ROUGH_OUTLINE
     say[_grown(labels == TARGET, 6)] = 1
-    return cells.astype(np.int64), ~_grown(labels != BACKGROUND, 3)[::2, ::2], say
+    return _targets_by_cell(targets, 2), ~_grown(labels != BACKGROUND, 3)[::2, ::2], say
 
 
 def _missed(odds: Tensor, cells: Tensor) -> Tensor:
@@ -66,9 +74,7 @@ def losses(output: Tensor, labels: Array) -> tuple[Tensor, Tensor, Tensor]:
 
 def search_loss(output: Tensor, labels: Array) -> Tensor:
     """Summed over the batch. A miss is final here, while a false alarm only costs a window."""
-    parts = np.stack([cv2.connectedComponents((one >= TARGET).view(np.uint8))[1] for one in labels])
-    near = np.stack([_grown(one != BACKGROUND, 4) for one in labels])
-    cells, near = (functional.max_pool2d(torch.from_numpy(one).float(), 8) for one in (parts, near))
-    return (
-        SEARCH_MISS * _missed(output[:, 0], cells.long()) + functional.softplus(output[:, 0][near == 0]).sum()
-    )
+    cells = torch.from_numpy(np.stack([_targets_by_cell(one >= TARGET, CELL) for one in labels]))
+    background = np.stack([_cells(_grown(one != BACKGROUND, 4).view(np.uint8), CELL) == 0 for one in labels])
+    alarms = functional.softplus(output[:, 0][torch.from_numpy(background)]).sum()
+    return SEARCH_MISS * _missed(output[:, 0], cells) + alarms

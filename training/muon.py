@@ -4,7 +4,7 @@ PyTorch's own takes only matrices.
 """
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 MOMENTUM, DECAY = 0.93, 0.06
 
@@ -37,3 +37,22 @@ class Muon:
             # Scaled to the size of an AdamW step, so that both take one rate.
             size = 0.2 * max(step.shape) ** 0.5
             kernel.mul_(1 - rate * DECAY).sub_(step.view(kernel.shape), alpha=rate * size)
+
+
+class Learner:
+    """A network with its optimisers: Muon for the kernels, and Adam for the rest."""
+
+    def __init__(self, network: nn.Module, precision: torch.dtype) -> None:
+        weights = list(network.parameters())
+        kernels = [one for one in weights if one.ndim == 4 and one.shape[-1] > 1 and len(one) > 1]
+        others = [one for one in weights if not any(one is kernel for kernel in kernels)]
+        self.network, self.muon = network, Muon(kernels, precision)
+        self.adam = torch.optim.Adam(others, betas=(0.9, 0.99), fused=True)
+
+    def learn(self, loss: Tensor, rate: float, largest_gradient: float = 3.0) -> None:
+        self.network.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(self.network.parameters(), largest_gradient, foreach=True)
+        self.adam.param_groups[0]["lr"] = rate
+        self.adam.step()
+        self.muon.step(rate)

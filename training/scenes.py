@@ -81,7 +81,7 @@ def _sky(random: Generator, side: int, sigma: float) -> Array:
         slope = _noise(random, (2, 1, 1)) * log_uniform(random, 0.02, 0.5)
         sky += (slope * np.indices(sky.shape, np.float32)).sum(0)
     if random.random() < 0.35:
-        cells = int(random.integers(3, 7))
+        cells = int(random.integers(3, 7) * side / 64)
         haze = cv2.resize(_noise(random, (cells, cells)), sky.shape, interpolation=cv2.INTER_CUBIC)
         sky += haze * log_uniform(random, 1, 12)
     if random.random() < 0.12:

@@ -287,7 +287,7 @@ print([len(detect(frame, preset).detections) for preset in ("default", "paper")]
     ("preset", "name", "iou", "pd", "fa"),
     [
         ("default", "sirst", 0.81, 0.965, 25),
-        ("default", "irstd", 0.71, 0.885, 15),
+        ("default", "irstd", 0.71, 0.94, 25),
         ("default", "nudt", 0.79, 0.95, 8),
         ("classic", "sirst", 0.685, 0.91, 10),
     ],
@@ -324,10 +324,17 @@ def test_an_outline_does_not_wander_off_through_the_noise(sigma):
 
 def test_confidence_falls_smoothly_as_a_spot_sinks_into_the_noise():
     ground = noise((100, 128), 90, 10)
-    frames = (spots_on(ground, [(60, 50, height)]) for height in np.arange(14, 60, 0.5))
+    frames = (spots_on(ground, [(60, 50, height)]) for height in np.arange(14, 40, 0.25))
     scores = [detect(frame, "sensitive").score[48:53, 58:63].max() for frame in frames]
     assert scores[0] < 0.1 < 0.8 < scores[-1]
-    assert np.diff(scores).max() < 0.25
+    assert np.diff(scores).max() < 0.2
+
+
+def test_no_spot_that_reaches_the_threshold_is_screened_out():
+    for height in np.arange(5, 11, 0.2):
+        frame = as_bytes(spots_on(cloudy(), [(40, 24, height)], 2.5))
+        every = detect(frame, settings={"min_confidence": 0.001}).detections
+        assert len(detect(frame).detections) == sum(one.confidence >= 0.4 for one in every)
 
 
 def test_contrast_is_local_where_scr_takes_in_the_horizon():
@@ -341,13 +348,13 @@ def test_contrast_is_local_where_scr_takes_in_the_horizon():
 
 # x, y, area and the confidence's log-odds. Those of `classic` are the first release's, and never change.
 PINNED = {
-    ("default", "cloud"): [(194.09, 50.58, 11, 6.99), (88.14, 133.29, 11, 4.07)],
+    ("default", "cloud"): [(194.21, 50.52, 14, 8.07), (88.17, 133.39, 12, 2.55)],
     ("stills-2", "cloud"): [(194.17, 50.6, 12, 5.35), (88.21, 133.22, 11, 4.49)],
     ("stills-1", "cloud"): [(194.17, 50.6, 12, 2.99), (88.19, 133.23, 11, 0.1), (194.11, 95.44, 24, -6.15)],
-    ("default", "sea"): [(45.22, 102.07, 10, 5.65), (267.86, 235.22, 28, -3.22)],
+    ("default", "sea"): [(45.27, 102.24, 10, 6.31), (190.17, 208.75, 74, -3.97)],
     ("stills-2", "sea"): [(45.22, 102.1, 10, 4.49), (267.72, 235.17, 20, -4.55)],
     ("stills-1", "sea"): [(45.22, 102.09, 10, 2.66), (155.72, 150.6, 7, -5.11)],
-    ("default", "buildings"): [(194.07, 50.57, 11, 6.45)],
+    ("default", "buildings"): [(194.25, 50.58, 13, 6.56)],
     ("stills-2", "buildings"): [(194.17, 50.59, 12, 4.53), (158.01, 215.87, 63, -4.63)],
     ("stills-1", "buildings"): [(194.17, 50.6, 12, 6.01), (311.73, 101.31, 3, -1.63)],
     ("classic", "cloud"): [(194.21, 50.52, 14, 4.34), (88.39, 133.28, 14, 3.69), (153.46, 15.27, 73, -3.79)],

@@ -47,7 +47,7 @@ def test_a_clear_target_at_the_edge(x):
     assert_found(detect(as_bytes(spots_on(noise((128, 160)), [(x, 60, 90)]))), [(x, 60, 90)], within=1.5)
 
 
-@pytest.mark.parametrize("name", ["stills-1", "stills-2"])
+@pytest.mark.parametrize("name", ["stills-1", "stills-2", "stills-3"])
 def test_tiles_leave_no_seam(name, monkeypatch):
     grey = spots_on(cloudy((301, 421)), [(160, 160, 60), (144, 90, 40)]).astype(np.float32)
     whole = network.odds_of(grey, name, -3)
@@ -68,10 +68,15 @@ def test_windows_find_what_the_u_net_finds_in_the_whole_frame():
         assert (own == (windowed.outline[y // 2 * 2 :, x // 2 * 2 :][:2, :2] > 0)).sum() >= 3
 
 
-def test_a_likely_window_is_judged_the_same_in_a_mirror():
+@pytest.mark.parametrize("name", ["stills-2", "stills-3"])
+def test_a_likely_window_is_judged_the_same_in_a_mirror(name):
     grey = spots_on(cloudy((64, 64)), [(30.3, 31, 60), (32, 32, 30)]).astype(np.float32)
-    session = network.load_network("stills-2")
-    plain, mirrored = (network._in_windows(session, one, [(4, 4)])[1] for one in (grey, grey[:, ::-1].copy()))
+    session = network.load_network(name)
+    context = network._searched(session, grey)[1:]
+    plain, mirrored = (
+        network._in_windows(session, grey[:, ::step].copy(), context[..., ::step], [(4, 4)])[1]
+        for step in (1, -1)
+    )
     np.testing.assert_allclose(plain, mirrored[:, ::-1], atol=0.01)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import as_bytes, noise, spots_on
+from scenes import as_bytes, cloudy, noise, spots_on
 
 from dwmgipt_cli import detect, detect_sequence
 
@@ -38,7 +38,7 @@ def test_a_mover_keeps_its_track_behind_a_building():
 
 
 def test_sky_finds_fainter_spots_than_the_default_and_urban_only_clearer_ones():
-    frames = [as_bytes(spots_on(noise(SHAPE, seed=n), [(40, 24, 4 + 0.3 * n)])) for n in range(16)]
+    frames = [as_bytes(spots_on(cloudy(), [(40, 24, height)], 2.5)) for height in np.arange(5, 11, 0.2)]
     sky, usual, urban = (
         sum(len(detect(f, one).detections) for f in frames) for one in ("sky", "default", "urban")
     )

@@ -1,15 +1,20 @@
 """The cues by which `stills-1` and `stills-2` weigh a proposal. `BlobWeights` says what each one is."""
 
+import cv2
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.detectors.guided import windows as stack
 from dwmgipt_cli.detectors.guided.guide import LEAST_HEIGHT, Split
 from dwmgipt_cli.detectors.guided.zones import residue_cues, touches_edge
+from dwmgipt_cli.priors.learned.network import CELL
 from dwmgipt_cli.priors.logistic import logistic
+from dwmgipt_cli.priors.peaks import Peaks
 
 # Log-odds beyond which the network says less that is new, and those at which it is half in doubt.
 MODEST_ODDS, SURE_ODDS = 5.0, 4.0
+# The range in which the search's log-odds say anything new.
+SEARCH_RANGE = (-1.0, 5.0)
 # An outline of more pixels than this is usually a puff of cloud, unless it is as full as a solid body's.
 LARGE_AREA, FLAT_TOP = 450, 0.85
 # Rounding alone leaves this much noise, in grey levels.
@@ -18,6 +23,13 @@ LEAST_NOISE = 0.3
 MOST_SIGNIFICANCE, MOST_HEIGHT = 60.0, 400.0
 # Gaussian σ, in pixels.
 MATCHED_SCALES, GROUND_BLUR = (0.4, 0.9, 1.7, 3.3), 6.0
+
+
+def search_odds(spots: Peaks, search: Array | None) -> Array:
+    if search is None:
+        return np.zeros(len(spots))
+    highest = cv2.dilate(search, np.ones((3, 3), np.uint8))
+    return np.clip(highest[spots.rows // CELL, spots.columns // CELL], *SEARCH_RANGE)
 
 
 def evidence_of(split: Split, proposed: dict[str, Array], share: Array, masks: Array) -> dict[str, Array]:

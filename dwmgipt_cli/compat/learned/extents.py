@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
-from dwmgipt_cli.compat.learned.evidence import evidence_of, matched_significance
+from dwmgipt_cli.compat.learned.evidence import evidence_of, matched_significance, search_odds
 from dwmgipt_cli.detectors.guided import windows as stack
 from dwmgipt_cli.detectors.guided.confidence import odds_against_noise
 from dwmgipt_cli.detectors.guided.guide import LEAST_HEIGHT, Split, filled, solve_on_support
@@ -138,6 +138,7 @@ def fill_proposals(
     grey: Array, proposals: Proposals, spots: Peaks, settings: DetectorSettings
 ) -> Iterator[FilledWindows]:
     """Batches that hold each of `spots` once, for a (rows, columns) frame in grey levels."""
+    spots = replace(spots, cues=spots.cues | {"search": search_odds(spots, proposals.search)})
     lack = np.maximum(spots.cues["height"], spots.cues["width"]) + 2 * ROOM - settings.guide.window
     sides = settings.guide.window + GROWTH * np.clip(-(-lack // GROWTH), 0, MOST_STEPS)
     for side, indices in stack.batches(sides, BATCH):

@@ -12,8 +12,8 @@ from dwmgipt_cli.priors.learned.proposals import Proposals
 from dwmgipt_cli.priors.logistic import logistic
 from dwmgipt_cli.priors.peaks import Peaks
 
-# The U-Net sees one window. The other cues tell of the rest of the frame.
-CUES = ("network", "search", "rivals", "companions", "outshone")
+# The network sees about 130 pixels around a spot. The other cues tell of the rest of the frame.
+CUES = ("network", "rivals", "companions", "outshone")
 # Rounding alone leaves this much noise, in grey levels.
 LEAST_NOISE = 0.3
 # Gaussian σ, in pixels.

@@ -15,15 +15,16 @@ class PixelWeights:
 
 @dataclass(frozen=True)
 class BlobWeights:
+    """`default` reads `bias` and the cues of `evidence.CUES`. The rest are for `stills-1` and `stills-2`."""
+
     bias: float = weight("Fitted: confidence is the logistic of this plus the weighted cues.")
     network: float = weight("The network's log-odds that the spot is a target.")
+    modest_network: float = weight("The same, capped.")
     search: float = weight("The search's log-odds there, capped.", before=0.0)
     rivals: float = weight("Doubtful proposals within 300 pixels that are not far behind (log).")
+    crowding: float = weight("All proposals there (log).")
     companions: float = weight("Sure proposals there (log).", before=0.0)
     outshone: float = weight("How far the best of those is ahead in log-odds.")
-    # Only the detector of stills-1 and stills-2 reads the rest.
-    modest_network: float = weight("The network's log-odds, capped.")
-    crowding: float = weight("All proposals within 300 pixels (log).")
     area: float = weight("Area of the outline (log).")
     smallness: float = weight("1 / area.")
     cut_off: float = weight("The network's doubt, if the outline reaches the window's edge.")

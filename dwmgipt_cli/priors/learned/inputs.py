@@ -5,7 +5,7 @@ import numpy as np
 
 from dwmgipt_cli.arrays import Array
 
-CHANNELS, SEARCH_CHANNELS = 4, 2
+CHANNELS, SEARCH_CHANNELS = 4, 3
 # Sides of the neighbourhoods, in pixels.
 BACKGROUND, CLUTTER, FINE, NOISE, EXTREMES = 45, 45, 5, 25, 15
 # No view depends on a pixel that is farther away than this.
@@ -47,17 +47,20 @@ def _quartered(image: Array) -> Array:
     return cv2.resize(cv2.resize(image, None, fx=0.5, fy=0.5), None, fx=0.5, fy=0.5)
 
 
-def search_views_of(grey: Array) -> Array:
-    """Cheap likenesses of the second and third view, (2, rows, columns), for sides that are multiples of 4.
+def search_views_of(grey: Array, channels: int = 2) -> Array:
+    """Cheap likenesses of the second, third and first view, (2 or 3, rows, columns).
 
-    Their wide means are taken at a quarter of the size.
+    Their wide means are taken at a quarter of the size, so the sides must be multiples of 4.
     """
-    views, size = np.empty((SEARCH_CHANNELS, *grey.shape), np.float32), grey.shape[::-1]
+    views, size = np.empty((channels, *grey.shape), np.float32), grey.shape[::-1]
     # Fresh memory costs more than the arithmetic does, so these two are used again and again.
-    sizes, spread = np.empty_like(views)
+    sizes, spread = np.empty_like(views[:2])
     np.subtract(grey, cv2.resize(_mean(_quartered(grey), BACKGROUND // 4), size, spread), out=views[0])
     np.subtract(grey, cv2.GaussianBlur(grey, (FINE, FINE), 2, spread), out=views[1])
-    for view, side, floor in zip(views, (CLUTTER // 4, NOISE // 4 + 1), (1, 0.6), strict=True):
+    for view in views[2:]:
+        # The detail in grey units tells how strong a spot is beside the things around it.
+        np.multiply(views[0], 1 / 20, out=view).clip(-LARGEST, LARGEST, out=view)
+    for view, side, floor in zip(views[:2], (CLUTTER // 4, NOISE // 4 + 1), (1, 0.6), strict=True):
         cv2.resize(2 * _mean(_quartered(np.abs(view, out=sizes)), side) + floor, size, spread)
         # This bounds the view, as a soft sign does.
         view /= cv2.scaleAdd(sizes, 1 / LARGEST, spread, spread)

@@ -1,5 +1,6 @@
 """Run the networks on a frame of any size: a cheap search of all of it, then the U-Net in windows.
 
+The search also gives each window its context: features of what lies around it. That of `stills-2` gives none.
 A file that holds no search, as `stills-1` does, has its U-Net run on the whole frame.
 """
 
@@ -15,13 +16,13 @@ import numpy as np
 
 from dwmgipt_cli import networks
 from dwmgipt_cli.arrays import Array
-from dwmgipt_cli.priors.learned.inputs import CHANNELS, REACH, SEARCH_CHANNELS, search_views_of, views_of
+from dwmgipt_cli.priors.learned.inputs import REACH, search_views_of, views_of
 
 FIRST_NETWORK = "stills-1"
 # The U-Net halves a frame four times, so tiles start on multiples of this.
 STRIDE = 16
 # No output of the U-Net, or of the search, depends on a view that is farther away than this.
-FIELD, SEARCH_FIELD = 96, 48
+FIELD, SEARCH_FIELD = 96, 80
 LARGEST_TILE = 1408
 # The sides of the search's cells and of the U-Net's windows, in pixels.
 CELL, WINDOW = 8, 64
@@ -33,7 +34,7 @@ BATCH = 4
 NOTHING = -20.0
 # Where windows overlap, each has the more say the nearer its middle is.
 _SAY = np.outer(*2 * [np.hanning(WINDOW // 2 + 2)[1:-1] ** 2]).astype(np.float32)
-_IDLE = {"frame": (1, SEARCH_CHANNELS, CELL, CELL), "views": (1, CHANNELS, STRIDE, STRIDE)}
+_IDLE_SIDES = {"frame": STRIDE, "views": STRIDE, "window_context": STRIDE // CELL}
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,20 @@ class Odds:
     search: Array | None = None
 
 
-def _run(session: Any, output: str, **given: Array) -> Array:
-    """One network of the file. The other is given next to nothing to do."""
-    idle = {one.name: np.zeros(_IDLE[one.name], np.float32) for one in session.get_inputs()}
-    result: Array = session.run([output], idle | given)[0]
-    return result
+@functools.lru_cache(maxsize=4)
+def _idle_inputs(session: Any) -> dict[str, Array]:
+    return {
+        one.name: np.zeros((1, one.shape[1], *2 * [_IDLE_SIDES[one.name]]), np.float32)
+        for one in session.get_inputs()
+    }
+
+
+def _run(session: Any, *outputs: str, **given: Array) -> Array:
+    """The outputs of one network of the file, as channels. The other is given next to nothing to do."""
+    inputs = {
+        name: np.ascontiguousarray(given.get(name, idle)) for name, idle in _idle_inputs(session).items()
+    }
+    return np.concatenate(session.run(outputs, inputs), axis=1)
 
 
 @functools.lru_cache(maxsize=4)
@@ -102,10 +112,11 @@ def _padded(grey: Array, multiple: int, least: int) -> Array:
 
 
 def _searched(session: Any, grey: Array) -> Array:
-    def run(tile: Array) -> Array:
-        return np.asarray(_run(session, "cells", frame=np.ascontiguousarray(tile[None]))[0, 0])
-
-    return _in_tiles(search_views_of(_padded(grey, CELL, WINDOW)), run, SEARCH_FIELD, CELL)
+    """(channels, rows, columns) of cells: the search's log-odds, and then the context."""
+    inputs = _idle_inputs(session)
+    outputs, multiple = (("cells", "context"), STRIDE) if "window_context" in inputs else (("cells",), CELL)
+    views = search_views_of(_padded(grey, multiple, WINDOW), inputs["frame"].shape[1])
+    return _in_tiles(views, lambda tile: _run(session, *outputs, frame=tile[None])[0], SEARCH_FIELD, CELL)
 
 
 def _around(row: int, column: int, reach: int, scale: int = 1) -> tuple[slice, ...]:
@@ -131,17 +142,30 @@ def _pixels(cells: Array) -> Array:
     return cells.reshape(2, 2, down, across).transpose(2, 0, 3, 1).reshape(2 * down, 2 * across)
 
 
-def _both_ways(session: Any, views: Array) -> Array:
+def _both_ways(session: Any, inputs: dict[str, Array]) -> Array:
     """The U-Net's odds. A window that likely holds a target is judged mirrored too, and gets the mean."""
-    odds = _run(session, "odds", views=views)
+    odds = _run(session, "odds", **inputs)
     if (is_hopeful := odds[:, 0].max(axis=(1, 2)) > 0).any():
-        mirrored = _run(session, "odds", views=np.ascontiguousarray(views[is_hopeful, ..., ::-1]))
+        mirrored = _run(session, "odds", **{name: one[is_hopeful, ..., ::-1] for name, one in inputs.items()})
         # Mirroring also swaps the left and right pixels of each cell.
         odds[is_hopeful] = (odds[is_hopeful] + mirrored[:, [0, 2, 1, 4, 3], :, ::-1]) / 2
     return odds
 
 
-def _in_windows(session: Any, grey: Array, cells: list[tuple[int, int]]) -> tuple[Array, Array]:
+def _window_inputs(grey: Array, context: Array, corners: list[list[int]]) -> dict[str, Array]:
+    """For windows whose top left corners are given in the U-Net's cells of 2 × 2 pixels."""
+    views, contexts = [], []
+    for top, left in corners:
+        views.append(views_of(grey[2 * top :, 2 * left :][:WINDOW, :WINDOW]))
+        contexts.append(
+            context[:, 2 * top // CELL :, 2 * left // CELL :][:, : WINDOW // CELL, : WINDOW // CELL]
+        )
+    return {"views": np.array(views), "window_context": np.array(contexts)}
+
+
+def _in_windows(
+    session: Any, grey: Array, context: Array, cells: list[tuple[int, int]]
+) -> tuple[Array, Array]:
     """The U-Net's presence and outline around these cells of the search."""
     grey = _padded(grey, 2, WINDOW)
     half, shape = WINDOW // 2, np.array(grey.shape) // 2
@@ -149,10 +173,9 @@ def _in_windows(session: Any, grey: Array, cells: list[tuple[int, int]]) -> tupl
     regions = [np.s_[..., top : top + half, left : left + half] for top, left in corners]
     sums, says = np.zeros((5, *shape), np.float32), np.zeros(shape, np.float32)
     for start in range(0, len(cells), BATCH):
-        windows = (grey[2 * top :, 2 * left :][:WINDOW, :WINDOW] for top, left in corners[start:][:BATCH])
-        views = np.array([views_of(window) for window in windows])
+        inputs = _window_inputs(grey, context, corners[start : start + BATCH])
         # Only the likeliest windows repay the mirror's time.
-        outputs = _run(session, "odds", views=views) if start else _both_ways(session, views)
+        outputs = _run(session, "odds", **inputs) if start else _both_ways(session, inputs)
         for region, output in zip(regions[start : start + BATCH], outputs, strict=True):
             sums[region] += _SAY * output
             says[region] += _SAY
@@ -173,7 +196,8 @@ def odds_of(grey: Array, network: str, least_search: float) -> Odds:
         cells, search = _everywhere(session, grey), None
         presence, outline = cells[0], _pixels(cells[1:])
     else:
-        search = _searched(session, grey)
-        presence, outline = _in_windows(session, grey, _chosen_cells(search, least_search))
+        searched = _searched(session, grey)
+        search, context = searched[0], searched[1:]
+        presence, outline = _in_windows(session, grey, context, _chosen_cells(search, least_search))
     rows, columns = grey.shape
     return Odds(presence[: (rows + 1) // 2, : (columns + 1) // 2].copy(), outline[:rows, :columns], search)

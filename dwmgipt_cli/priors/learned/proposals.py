@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from dwmgipt_cli.arrays import Array
-from dwmgipt_cli.priors.learned.network import CELL, Odds
+from dwmgipt_cli.priors.learned.network import Odds
 from dwmgipt_cli.priors.logistic import logistic
 from dwmgipt_cli.priors.peaks import Peaks, neighbours
 
@@ -15,8 +15,8 @@ LEAST_ODDS = -5.0
 RIVAL_RANGE, MOST_CROWD = 300, 200
 # A rival counts half when it is so many log-odds behind. Otherwise speckle would outvote a clear target.
 FAR_BEHIND = 4.0
-# Log-odds: the range in which the search's say anything new, and those of a cell that is surely on a target.
-SEARCH_RANGE, SURE_CELL = (-1.0, 5.0), 1.0
+# The log-odds of a cell that is surely on a target.
+SURE_CELL = 1.0
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,14 @@ class Proposals:
     """`spots` come the likeliest first. `extents` (rows, columns) holds each one's `number` on its pixels.
 
     A spot's cues `top`, `left`, `height` and `width` are its extent's box, in pixels. `odds_by_number`
-    is −∞ for a number that is no spot's, and `outline` is the network's.
+    is −∞ for a number that is no spot's, and `outline` and `search` are the network's.
     """
 
     spots: Peaks
     extents: Array
     odds_by_number: Array
     outline: Array
+    search: Array | None
 
 
 def _seeds(odds: Odds) -> Peaks:
@@ -72,13 +73,6 @@ def _rivalry(spots: Peaks, far_behind: float) -> dict[str, Array]:
     }
 
 
-def _search_odds(spots: Peaks, search: Array | None) -> Array:
-    if search is None:
-        return np.zeros(len(spots))
-    highest = cv2.dilate(search, np.ones((3, 3), np.uint8))
-    return np.clip(highest[spots.rows // CELL, spots.columns // CELL], *SEARCH_RANGE)
-
-
 def propose(odds: Odds) -> Proposals:
     """A spot's extent is the part of the outline that holds its seed; seeds in one part are one spot."""
     seeds = _seeds(odds)
@@ -98,7 +92,9 @@ def propose(odds: Odds) -> Proposals:
     )
     # The weights of a network without a search were fitted with every rival counted in full.
     rivalry = _rivalry(spots, np.inf if odds.search is None else FAR_BEHIND)
-    cues = spots.cues | box | rivalry | {"number": numbers, "search": _search_odds(spots, odds.search)}
+    cues = spots.cues | box | rivalry | {"number": numbers}
     odds_by_number = np.full(parts, -np.inf, np.float32)
     odds_by_number[numbers] = cues["odds"]
-    return Proposals(Peaks(spots.rows, spots.columns, cues), extents, odds_by_number, odds.outline)
+    return Proposals(
+        Peaks(spots.rows, spots.columns, cues), extents, odds_by_number, odds.outline, odds.search
+    )
