@@ -1,9 +1,10 @@
-"""Score and time RPCANet beside the default, on 20 evenly spread frames of each test split. It needs PyTorch.
+"""Score and time RPCANet beside the default, on 20 evenly spread frames of each test split.
 
     python benchmarks/rpcanet.py MORE CLONE
 
 MORE is the folder that training/prepare.py writes, and CLONE a clone of fengyiwu98/RPCANet at 25da080. As its
-authors do, we give it each frame at 256 × 256, and take the weights that they trained for that set.
+authors do, we give it each frame at 256 × 256, and take the weights that they trained for that set. It needs
+PyTorch and einops.
 """
 
 import importlib

@@ -142,6 +142,13 @@ def _crops(worker: int, options: argparse.Namespace) -> Crops:
     return Crops(sources, np.random.default_rng([options.seed, worker]))
 
 
+def _share_of_time(started: float, minutes: float) -> float:
+    """By the first worker's clock, so that all take the same rate and stop together."""
+    share = torch.tensor((time.monotonic() - started) / 60 / minutes)
+    distributed.broadcast(share, 0)
+    return share.item()
+
+
 def train(worker: int, options: argparse.Namespace, meeting: Path) -> None:
     """One worker's part. The workers find each other through the file `meeting`."""
     distributed.init_process_group("gloo", meeting.as_uri(), rank=worker, world_size=options.workers)
@@ -159,20 +166,23 @@ def train(worker: int, options: argparse.Namespace, meeting: Path) -> None:
     for step in range(checkpoint.load() + 1, options.steps + 1):
         if step == 1 or step % MINE_EVERY == FIRST_MINING:
             _mine(network, crops)
-        done = (step - 1) / options.steps
+        spent = _share_of_time(started, options.minutes)
+        done, is_last = min(max((step - 1) / options.steps, spent), 1), step == options.steps or spent >= 1
         level = min((1 - done) / DECAY, 1)
         crops.plain = float(np.interp(level, (0.4, 1), PLAIN[::-1]))
         rate = options.rate * min(step / WARM_UP, 1) * level
         batch = Batch([crops.draw(SIDE, WINDOW) for _ in range(BATCH // options.workers)])
         costs.append(_learn(learner, shared, batch, rate))
-        if step % REPORT_EVERY == 0 or step == options.steps:
+        if step % REPORT_EVERY == 0 or is_last:
             minutes = (time.monotonic() - started) / 60
             means = "misses {:.3f}, outlines {:.3f}, false alarms {:.3f}, search {:.3f}"
             _say(f"step {step}, {minutes:.1f} min, rate {rate:.5f}: {means.format(*np.mean(costs, 0))}")
             costs.clear()
             if worker == 0:
                 export(network, options.output)
-            checkpoint.save(step)
+            checkpoint.save(options.steps if is_last else step)
+        if is_last:
+            break
     distributed.destroy_process_group()
 
 
@@ -182,6 +192,7 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, required=True, help="the .onnx file to write")
     parser.add_argument("--start", type=Path, help="an .onnx file to go on from")
     parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--minutes", type=float, default=np.inf, help="finish by then; not repeatable")
     parser.add_argument("--rate", type=float, default=RATE)
     parser.add_argument("--bfloat16", action="store_true", help="faster, if the processor has it")
     parser.add_argument(
@@ -192,7 +203,10 @@ def main() -> None:
     # The workers talk through the loopback device, so nothing listens on the network.
     os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo" if sys.platform == "linux" else "lo0")
     with tempfile.TemporaryDirectory() as folder:
-        multiprocessing.spawn(train, (options, Path(folder) / "meeting"), options.workers)
+        try:
+            multiprocessing.spawn(train, (options, Path(folder) / "meeting"), options.workers)
+        except multiprocessing.ProcessExitedException as error:
+            raise SystemExit(f"Training stopped: {error}.") from None
 
 
 if __name__ == "__main__":
