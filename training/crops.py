@@ -12,9 +12,11 @@ from scenes import degraded, made_up
 from targets import cut_out, drawn, log_uniform, paste, place, point, turned, warped
 
 from dwmgipt_cli.arrays import Array
-from dwmgipt_cli.priors.learned.network import CELL
+from dwmgipt_cli.priors.learned.network import CELL, WINDOW
 from dwmgipt_cli.priors.logistic import logistic
 
+# A crop is this wide, so that the context of its window comes from the picture and not from padding.
+SIDE = 160
 MADE_UP, AT_TARGETS, AT_CLUTTER = 0.08, 0.52, 0.42
 # The shares of the real crops that are turned and zoomed, get an overlay, and get a crowd.
 ZOOMED, OVERLAID, CROWDED = 0.25, 0.07, 0.07
@@ -99,9 +101,11 @@ class Crop:
     corner: Array
     decoy: tuple[Source, int] | None = None
 
-    def window(self, side: int, is_mirrored: bool) -> Frame:
-        (top, left), room = self.corner, len(self.frame.grey) - side
-        grey, labels = (one[top:, left:][:side, :side].copy() for one in (self.frame.grey, self.frame.labels))
+    def window(self, is_mirrored: bool) -> Frame:
+        (top, left), room = self.corner, SIDE - WINDOW
+        grey, labels = (
+            one[top:, left:][:WINDOW, :WINDOW].copy() for one in (self.frame.grey, self.frame.labels)
+        )
         # Where the window's edge is the crop's, the crop has already decided.
         _excuse_cut(labels, *([0] * int(at > 0) + [-1] * int(at < room) for at in self.corner))
         return Frame(cv2.flip(grey, 1), cv2.flip(labels, 1)) if is_mirrored else Frame(grey, labels)
@@ -145,7 +149,7 @@ class Crops:
         if least <= height < 230:
             paste(frame, *placed, height)
 
-    def _real(self, side: int, window: int) -> Crop:
+    def _real(self) -> Crop:
         random = self.random
         source = self.sources[np.searchsorted(self.shares, random.random() * self.shares[-1])]
         kind, decoy = random.random(), None
@@ -159,20 +163,20 @@ class Crops:
             y, x = random.integers(source.frames[index].grey.shape)
         is_plain = random.random() < self.plain
         is_zoomed, is_overlaid, is_crowded = random.random(3) + is_plain < (ZOOMED, OVERLAID, CROWDED)
-        frame, corner = self._cut(source.frames[index], np.array([y, x]), side, window, is_zoomed)
+        frame, corner = self._cut(source.frames[index], np.array([y, x]), is_zoomed)
         if is_overlaid:
             add_overlay(frame, random)
             decoy = None
         if is_crowded:
             self._add_crowd(frame)
         elif random.random() < PASTED:
-            for y, x in corner + random.integers(6, window - 6, (random.integers(1, 3), 2)):
+            for y, x in corner + random.integers(6, WINDOW - 6, (random.integers(1, 3), 2)):
                 self._add_target(frame, source, y, x, is_plain)
         _excuse_cut(frame.labels, [0, -1], [0, -1])
         # Noise would hide what tells a look-alike from a target, and teach doubt of every noisy target.
         is_alike = decoy is not None and source.lure[decoy[1]] > 0.1
         frame = frame if is_plain else degraded(frame, random, may_drown=not is_alike)
-        return self._flipped(Crop(frame, corner, decoy), window)
+        return self._flipped(Crop(frame, corner, decoy))
 
     def _add_crowd(self, frame: Frame) -> None:
         """Many of one size, wherever they stand out: a flock may cross anything."""
@@ -186,18 +190,18 @@ class Crops:
             if height < 200 and (placed := place(frame, stamps[random.integers(3)], y, x)):
                 paste(frame, *placed, height)
 
-    def _cut(self, whole: Frame, at: Array, side: int, window: int, is_zoomed: bool) -> tuple[Frame, Array]:
+    def _cut(self, whole: Frame, at: Array, is_zoomed: bool) -> tuple[Frame, Array]:
         """A crop, and its window that holds the place `at`. Both are moved inwards at the frame's edge."""
         random, shape = self.random, np.array(whole.grey.shape)
-        middle = at + random.integers(-window // 4, window // 4 + 1, 2)
+        middle = at + random.integers(-WINDOW // 4, WINDOW // 4 + 1, 2)
         matrix = np.eye(2, 3)
         if is_zoomed:
             matrix = cv2.getRotationMatrix2D((0, 0), random.normal(0, 12), log_uniform(random, 0.55, 1.4))
-        centre = np.clip(middle + random.integers(-CELL, CELL, 2), side // 2, shape - side // 2)
+        centre = np.clip(middle + random.integers(-CELL, CELL, 2), SIDE // 2, shape - SIDE // 2)
         offset = np.linalg.solve(matrix[:, :2], (middle - centre)[::-1])[::-1]
-        matrix[:, 2] = centre[::-1] - matrix[:, :2] @ (side // 2, side // 2)
+        matrix[:, 2] = centre[::-1] - matrix[:, :2] @ (SIDE // 2, SIDE // 2)
         grey, labels = (
-            cv2.warpAffine(image, matrix, (side, side), None, how | cv2.WARP_INVERSE_MAP, cv2.BORDER_REFLECT)
+            cv2.warpAffine(image, matrix, (SIDE, SIDE), None, how | cv2.WARP_INVERSE_MAP, cv2.BORDER_REFLECT)
             for image, how in (
                 (whole.grey, cv2.INTER_CUBIC if is_zoomed else cv2.INTER_NEAREST),
                 (whole.labels, cv2.INTER_NEAREST),
@@ -205,22 +209,22 @@ class Crops:
         )
         if is_zoomed:
             labels[labels == TARGET] = ROUGH_TARGET
-        return Frame(grey, labels), np.clip(offset + (side - window) // 2, 0, side - window).astype(int)
+        return Frame(grey, labels), np.clip(offset + (SIDE - WINDOW) // 2, 0, SIDE - WINDOW).astype(int)
 
-    def _flipped(self, crop: Crop, window: int) -> Crop:
+    def _flipped(self, crop: Crop) -> Crop:
         # Mostly upright: what stands on the ground looks different from what flies.
         flip, mirror, swap = self.random.random(3) < (0.3, 0.5, 0.25)
         steps = np.s_[:: -1 if flip else 1, :: -1 if mirror else 1]
         grey, labels = (one[steps].T if swap else one[steps] for one in (crop.frame.grey, crop.frame.labels))
-        corner = np.where([flip, mirror], len(grey) - window - crop.corner, crop.corner)
+        corner = np.where([flip, mirror], SIDE - WINDOW - crop.corner, crop.corner)
         frame = Frame(np.ascontiguousarray(grey, np.float32), np.ascontiguousarray(labels))
         return Crop(frame, corner[:: -1 if swap else 1], crop.decoy)
 
-    def _made_up(self, side: int, window: int) -> Crop:
-        frame = made_up(self.random, side, self.stamps)
+    def _made_up(self) -> Crop:
+        frame = made_up(self.random, SIDE, self.stamps)
         places = np.argwhere(frame.labels >= (TARGET if frame.labels.max() >= TARGET else BACKGROUND))
-        middle = self.random.choice(places) + self.random.integers(-window // 3, window // 3 + 1, 2)
-        return self._flipped(Crop(frame, np.clip(middle - window // 2, 0, side - window)), window)
+        middle = self.random.choice(places) + self.random.integers(-WINDOW // 3, WINDOW // 3 + 1, 2)
+        return self._flipped(Crop(frame, np.clip(middle - WINDOW // 2, 0, SIDE - WINDOW)))
 
-    def draw(self, side: int, window: int) -> Crop:
-        return (self._made_up if self.random.random() < MADE_UP else self._real)(side, window)
+    def draw(self) -> Crop:
+        return self._made_up() if self.random.random() < MADE_UP else self._real()

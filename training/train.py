@@ -24,7 +24,7 @@ from torch import Tensor, distributed, multiprocessing, nn
 
 from dwmgipt_cli.arrays import Array
 from dwmgipt_cli.priors.learned.inputs import SEARCH_CHANNELS, search_views_of, views_of
-from dwmgipt_cli.priors.learned.network import STRIDE, WINDOW
+from dwmgipt_cli.priors.learned.network import STRIDE
 
 # The share of the real crops that each public set gives.
 SHARES = {"sirst": 18, "irstd": 33, "nudt": 33, "empty": 3, "backgrounds": 11, "aircraft": 4, "clips": 4}
@@ -34,8 +34,6 @@ STEPS, RATE, BATCH, LARGEST_GRADIENT = 60000, 2.5e-3, 32, 4.0
 WARM_UP, REPORT_EVERY, SAMPLES = 100, 500, 1000
 # The rate falls to 0 over this last share of the steps.
 DECAY = 0.7
-# A crop is this wide, so that the context of its window comes from the picture and not from padding.
-SIDE = 160
 # The share of crops without any distortion grows while the rate falls, so the last steps fit real cameras.
 PLAIN = (0.25, 0.6)
 # The search's cost counts this much beside the U-Net's. Its false alarms are listed now and then.
@@ -50,7 +48,7 @@ class Batch:
     """The network's inputs for these crops, and the labels of the crops and of their windows."""
 
     def __init__(self, crops: list[Crop]) -> None:
-        windows = [crop.window(WINDOW, is_mirrored=index % 2 == 1) for index, crop in enumerate(crops)]
+        windows = [crop.window(is_mirrored=index % 2 == 1) for index, crop in enumerate(crops)]
         self.crops = crops
         self.inputs = (
             _tensor([search_views_of(crop.frame.grey, SEARCH_CHANNELS) for crop in crops]),
@@ -91,7 +89,7 @@ def _mine(network: Cascade, crops: Crops) -> None:
 
 def _go_on_from(path: Path, network: Cascade, crops: Crops) -> None:
     def load() -> None:
-        restore(network, path, *Batch([crops.draw(SIDE, WINDOW) for _ in range(SAMPLES)]).inputs)
+        restore(network, path, *Batch([crops.draw() for _ in range(SAMPLES)]).inputs)
 
     # The second loading takes its statistics from crops around the targets and clutter that the first found.
     load()
@@ -171,7 +169,7 @@ def train(worker: int, options: argparse.Namespace, meeting: Path) -> None:
         level = min((1 - done) / DECAY, 1)
         crops.plain = float(np.interp(level, (0.4, 1), PLAIN[::-1]))
         rate = options.rate * min(step / WARM_UP, 1) * level
-        batch = Batch([crops.draw(SIDE, WINDOW) for _ in range(BATCH // options.workers)])
+        batch = Batch([crops.draw() for _ in range(BATCH // options.workers)])
         costs.append(_learn(learner, shared, batch, rate))
         if step % REPORT_EVERY == 0 or is_last:
             minutes = (time.monotonic() - started) / 60

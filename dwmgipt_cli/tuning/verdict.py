@@ -95,7 +95,8 @@ def best_cut(at_cuts: Sequence[Counts], max_fa: float | None, start: Counts | No
         return -max(counts.fa, max_fa), counts.pd, merit
 
     ranks = [rank(index) for index in range(len(at_cuts))]
-    best = [index for index, own in enumerate(ranks) if own == max(ranks)]
+    highest = max(ranks)
+    best = [index for index, own in enumerate(ranks) if own == highest]
     # Few frames score many thresholds alike. The middle one leaves room on both sides for new frames.
     return best[len(best) // 2]
 

@@ -57,9 +57,9 @@ def search_views_of(grey: Array, channels: int = 2) -> Array:
     sizes, spread = np.empty_like(views[:2])
     np.subtract(grey, cv2.resize(_mean(_quartered(grey), BACKGROUND // 4), size, spread), out=views[0])
     np.subtract(grey, cv2.GaussianBlur(grey, (FINE, FINE), 2, spread), out=views[1])
-    for view in views[2:]:
+    if channels > 2:
         # The detail in grey units tells how strong a spot is beside the things around it.
-        np.multiply(views[0], 1 / 20, out=view).clip(-LARGEST, LARGEST, out=view)
+        np.multiply(views[0], 1 / 20, out=views[2]).clip(-LARGEST, LARGEST, out=views[2])
     for view, side, floor in zip(views[:2], (CLUTTER // 4, NOISE // 4 + 1), (1, 0.6), strict=True):
         cv2.resize(2 * _mean(_quartered(np.abs(view, out=sizes)), side) + floor, size, spread)
         # This bounds the view, as a soft sign does.
